@@ -1,0 +1,34 @@
+"""Weighted least squares, the one linear solve under every fit."""
+
+import numpy as np
+from scipy.linalg.lapack import dposv
+
+from modevcm.core.arrays import Matrix, Vector
+
+RIDGE = 1e-11  # relative to the Gram matrix: just above its rounding error
+
+
+def normal_equations(design: Matrix, y: Vector, weights: Vector) -> tuple[Matrix, Vector]:
+    """ΠᵀWΠ and ΠᵀWY, for W = diag(weights)."""
+    root = np.sqrt(weights)
+    weighted = design * root[:, None]
+    # NumPy recognises A.T @ A and computes only half of it
+    return weighted.T @ weighted, weighted.T @ (root * y)
+
+
+def solve(gram: Matrix, moment: Vector, diagonal: Vector | float = 0.0) -> Vector:
+    """Solve (gram + diag(diagonal)) γ = moment by Cholesky's method.
+
+    A ridge at rounding level gives zero to any direction that no data informs.
+    """
+    system = gram.copy()
+    system.flat[:: len(gram) + 1] += diagonal + RIDGE * gram.trace() / len(gram)
+    _, coef, failed = dposv(system.T, moment, lower=True, overwrite_a=True)
+    if failed:  # singular beyond the ridge's reach: take the shortest solution
+        coef = np.linalg.lstsq(gram + diagonal * np.eye(len(gram)), moment)[0]
+    return coef
+
+
+def least_squares(design: Matrix, y: Vector) -> Vector:
+    """The starting value (ΠᵀΠ)⁻¹ΠᵀY, equation (2.11)."""
+    return solve(design.T @ design, design.T @ y)
