@@ -1,0 +1,17 @@
+# Parts, in order: Start; The method (2-10); Beyond the paper (11-13); Replications (14-15);
+# Reference. A part may not be empty. Chapter titles carry their own numbers.
+format: jb-book
+root: book/welcome
+parts:
+  - caption: Start
+    chapters:
+      - file: book/how-to-run
+  # - caption: The method
+  #   chapters:
+  # - caption: Beyond the paper
+  #   chapters:
+  # - caption: Replications
+  #   chapters:
+  - caption: Reference
+    chapters:
+      - file: book/contributing
