@@ -1,0 +1,92 @@
+"""Read the shipped CSV files."""
+
+from importlib.resources import files
+
+import pandas as pd
+from sklearn.datasets import fetch_openml
+
+
+def _read(name: str) -> pd.DataFrame:
+    with files("modevcm.datasets").joinpath(f"{name}.csv").open("rb") as file:
+        return pd.read_csv(file)
+
+
+def load_ethanol() -> pd.DataFrame:
+    """Exhaust from a one-cylinder engine that burned ethanol (Brinkman 1981).
+
+    Returns
+    -------
+    DataFrame of shape (88, 3)
+        ``NOx``, the concentration of nitrogen oxides, is the response. ``E``, the
+        richness of the mixture of fuel and air, is the index. ``C`` is the engine's
+        compression ratio.
+
+    Notes
+    -----
+    Taken from the R package lattice (GPL-2 or later).
+    """
+    return _read("ethanol")
+
+
+def load_airquality() -> pd.DataFrame:
+    """Daily air quality in New York, May to September 1973.
+
+    Returns
+    -------
+    DataFrame of shape (153, 6)
+        ``Ozone`` (parts per billion) is the response and ``Temp`` (°F) the index. The
+        others are ``Solar.R`` (langleys), ``Wind`` (miles an hour), ``Month`` and
+        ``Day``. Only 111 rows are complete.
+
+    Notes
+    -----
+    Measured by the New York State Department of Conservation and the National Weather
+    Service. Taken from the datasets package, which is part of R.
+    """
+    return _read("airquality")
+
+
+def load_boston(source: str = "package") -> pd.DataFrame:
+    """House prices in the census tracts of Boston (Harrison and Rubinfeld 1978).
+
+    Parameters
+    ----------
+    source : {"package", "openml"}, default="package"
+        Read the shipped copy, or download the same table from OpenML.
+
+    Returns
+    -------
+    DataFrame of shape (506, 14)
+        ``medv``, the median value of a home in thousands of dollars, is the response.
+        It is censored at 50 in 16 rows. The paper's index is ``lstat``.
+
+    Raises
+    ------
+    OSError
+        If the download fails.
+
+    Warnings
+    --------
+    The column ``b`` is a function of a town's share of Black residents, built on the
+    assumption that segregation raises prices. The data is here to replicate the
+    paper. Use another data set for anything else.
+
+    Notes
+    -----
+    The shipped copy is taken from the R package mlbench 2.1.3 (GPL-2).
+    """
+    if source not in ("package", "openml"):
+        raise ValueError(f"source must be 'package' or 'openml', not {source!r}.")
+    shipped = _read("boston")
+    if source == "package":
+        return shipped
+    try:
+        frame = fetch_openml(name="boston", version=1, as_frame=True).frame
+    except (OSError, ValueError) as error:
+        raise OSError(
+            f"Could not get the Boston data from OpenML ({error}). "
+            "Call load_boston() with no argument for the copy that ships with modevcm."
+        ) from error
+    # CHAS and RAD arrive as categories: their labels are the numbers, their codes are not
+    frame = frame.rename(columns=str.lower).astype(object).astype(float)
+    return frame[shipped.columns].astype(shipped.dtypes)

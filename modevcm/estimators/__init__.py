@@ -1,0 +1,1 @@
+"""The estimators: from a table to arrays in standard units, and from a fit back again."""

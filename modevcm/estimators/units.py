@@ -1,0 +1,73 @@
+"""The standard units in which the mathematics works, and the way back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from modevcm.core.arrays import Matrix, Vector
+
+
+def centre_and_scale(values: Vector) -> tuple[float, float]:
+    """The mean and the population standard deviation; for a constant, itself and 1."""
+    low, high = float(values.min()), float(values.max())
+    if low == high:
+        return low, 1.0
+    # on [0, 1] first, so that neither a square nor a sum can overflow or underflow
+    unit = (values - low) / (high - low)
+    return low + (high - low) * float(unit.mean()), (high - low) * float(unit.std())
+
+
+@dataclass(frozen=True)
+class Units:
+    """The shifts and scales that take one data set to standard units."""
+
+    u_low: float
+    u_high: float
+    x_centre: Vector
+    x_scale: Vector
+    y_centre: float
+    y_scale: float
+
+    @classmethod
+    def of(cls, u: Vector, x: Matrix, y: Vector) -> "Units":
+        """The units of an index (n,), covariates (n, p) and a response (n,)."""
+        centre, scale = np.reshape([centre_and_scale(column) for column in x.T], (-1, 2)).T
+        return cls(float(u.min()), float(u.max()), centre, scale, *centre_and_scale(y))
+
+    def index(self, u: Vector) -> Vector:
+        """The index, with its fitted range on [0, 1]."""
+        return (u - self.u_low) / (self.u_high - self.u_low)
+
+    def covariates(self, x: Matrix) -> Matrix:
+        """A column of ones, and then the standardised covariates."""
+        X = np.ones((len(x), x.shape[1] + 1), order="F")
+        np.subtract(x, self.x_centre, out=X[:, 1:])
+        X[:, 1:] /= self.x_scale
+        return X
+
+    def response(self, y: Vector) -> Vector:
+        """The standardised response."""
+        return (y - self.y_centre) / self.y_scale
+
+    def restore_response(self, y: Vector) -> Vector:
+        """A standardised response, back in its own units."""
+        return self.y_centre + self.y_scale * y
+
+    def restore_coefficients(self, alpha: Matrix) -> Matrix:
+        """Standardised coefficients (m, p + 1), back in the units of x and y."""
+        slopes = alpha[:, 1:] * (self.y_scale / self.x_scale)
+        intercept = self.restore_response(alpha[:, 0]) - slopes @ self.x_centre
+        return np.column_stack([intercept, slopes]) + 0.0  # which turns -0.0 into 0.0
+
+
+def standardise(u: ArrayLike, x: ArrayLike, y: ArrayLike) -> tuple[Vector, Matrix, Vector]:
+    """The arrays that ``modevcm.core`` takes, from an index, covariates and a response.
+
+    The index goes to [0, 1]. The covariates and the response get mean 0 and variance 1,
+    and the covariates gain a leading column of ones.
+    """
+    index, response = np.asarray(u, dtype=float), np.asarray(y, dtype=float)
+    covariates = np.asarray(x, dtype=float).reshape(len(index), -1)
+    units = Units.of(index, covariates, response)
+    return units.index(index), units.covariates(covariates), units.response(response)
