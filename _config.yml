@@ -1,27 +1,53 @@
 title: Modal Regression with Varying Coefficients
 author: the modevcm contributors
-copyright: ""
+
+repository:
+  # The one place for the project's address, as https://github.com/OWNER/NAME.
+  # Setting it adds the repository, Binder and Colab buttons.
+  url: ""
+  branch: main
+
+launch_buttons:
+  notebook_interface: jupyterlab
+  binderhub_url: https://mybinder.org
+  colab_url: https://colab.research.google.com
+
 only_build_toc_files: true
 exclude_patterns:
   - ".*"
   - _build
   - build
   - "**.ipynb_checkpoints"
-  - book/assignments
+  - book/assignments # never rendered: the sources hold the solutions
 
 execute:
   execute_notebooks: "off" # the site shows the stored outputs; `make test` checks them
 
 parse:
-  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath, substitution]
+
+html:
+  favicon: book/_site/static/favicon.svg
 
 sphinx:
   extra_extensions:
     - sphinx.ext.autodoc
     - sphinx.ext.napoleon
     - sphinx-mathjax-offline
+  local_extensions:
+    repository_links: book/_site
+  recursive_update: true
   config:
     language: en
     myst_heading_anchors: 3
     autodoc_member_order: bysource
     autodoc_typehints: none
+    nb_render_markdown_format: myst
+    nb_merge_streams: true
+    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: Hide the code
+    html_static_path: [book/_site/static]
+    html_css_files: [book.css]
+    html_show_copyright: false
+    html_theme_options:
+      footer_content_items: author.html

@@ -1,0 +1,54 @@
+# Every target creates .venv and installs requirements.txt first, if that is needed.
+PYTHON ?= python3
+CHAPTERS ?= $(sort $(wildcard book/*.ipynb))
+
+BIN := $(CURDIR)/.venv/bin
+READY := .venv/installed
+
+export PATH := $(BIN):$(PATH)
+export OPENBLAS_NUM_THREADS := 1
+
+.PHONY: help book test lab lint refresh replicate assignments bench
+
+help:
+	@sed -n 's/^\([a-z]*\):.*## /\1:/p' Makefile | awk -F: '{printf "make %-12s %s\n", $$1, $$2}'
+
+$(READY): requirements.txt pyproject.toml
+	@test -x .venv/bin/python || $(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "Python 3.11 or later is needed. Name one, as in: make book PYTHON=python3.12"; exit 1; }
+	test -x .venv/bin/pip || $(PYTHON) -m venv .venv
+	.venv/bin/python -m pip install --quiet --disable-pip-version-check -r requirements.txt
+	@touch $@
+
+book: $(READY) ## build the site from the stored outputs
+	rm -rf _build
+	.venv/bin/jupyter-book build . --warningiserror --keep-going --quiet
+	@echo "Open file://$(CURDIR)/_build/html/index.html"
+
+test: $(READY) ## run the tests and re-execute every chapter
+	.venv/bin/pytest --nbval $(ARGS)
+
+lab: $(READY) ## open the chapters in JupyterLab
+	@.venv/bin/jupyter-trust $(CHAPTERS) > /dev/null
+	.venv/bin/jupyter-lab $(ARGS) --LabApp.default_url=/lab/tree/book
+
+lint: $(READY) ## check style, types, the workflow and the citation file
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+	.venv/bin/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
+	.venv/bin/check-jsonschema --builtin-schema vendor.citation-file-format CITATION.cff
+
+refresh: $(READY) ## re-execute the chapters and store their outputs
+	.venv/bin/jupyter-nbconvert --to notebook --execute --inplace \
+		--ExecutePreprocessor.record_timing=False \
+		--ExecutePreprocessor.coalesce_streams=True $(CHAPTERS)
+
+replicate: $(READY) ## run the whole simulation study
+	.venv/bin/python benchmarks/replicate.py $(ARGS)
+
+assignments: $(READY) ## make the students' copies of the assignments
+	.venv/bin/python book/assignments/release.py $(ARGS)
+
+bench: $(READY) ## measure speed, memory and accuracy
+	.venv/bin/python benchmarks/run.py $(ARGS)

@@ -1,0 +1,65 @@
+"""A Sphinx extension for all that depends on ``repository.url`` in _config.yml.
+
+With no address the site links to no repository. With one it gains repository, Binder
+and Colab buttons. Colab starts without the package, so its button opens a copy of the
+chapter whose first cell installs it. The workflow publishes those copies on a branch.
+"""
+
+from pathlib import Path
+from typing import Any
+
+import nbformat
+from sphinx.application import Sphinx
+from sphinx.config import Config
+
+COLAB_BRANCH = "colab-notebooks"
+
+
+def requirement(config: Config) -> str | None:
+    """What pip needs to install the package from its repository, if there is one."""
+    options = config.html_theme_options
+    if not options["repository_url"]:
+        return None
+    return f"git+{options['repository_url']}@{options['repository_branch']}"
+
+
+def configure(app: Sphinx, config: Config) -> None:
+    """Switch the buttons on or off, and tell the pages how to install the package."""
+    options = config.html_theme_options
+    options["repository_url"] = (options["repository_url"] or "").rstrip("/")
+    options["repository_url"] = options["repository_url"].removesuffix(".git")
+    config.myst_substitutions["requirement"] = requirement(config) or "path/to/the/checkout"
+    if requirement(config):
+        options.update(use_repository_button=True, use_issues_button=True)
+    else:
+        options["launch_buttons"] = {}
+
+
+def redirect_colab(
+    app: Sphinx, page: str, template: str, context: dict[str, Any], doctree: Any
+) -> None:
+    """Write this page's Colab copy, and point its Colab button at it."""
+    branch = app.config.html_theme_options["repository_branch"]
+    for group in context["header_buttons"]:
+        for button in group.get("buttons", []):
+            if button.get("text") == "Colab":
+                button["url"] = button["url"].replace(
+                    f"/blob/{branch}/", f"/blob/{COLAB_BRANCH}/"
+                )
+                write_colab_copy(app, page)
+
+
+def write_colab_copy(app: Sphinx, page: str) -> None:
+    """Put the chapter in _build/colab, with a first cell that installs the package."""
+    notebook = nbformat.read(app.env.doc2path(page), as_version=4)
+    install = nbformat.v4.new_code_cell(f"%pip install --quiet {requirement(app.config)}")
+    notebook.cells.insert(0, install)
+    path = Path(app.outdir).parent / "colab" / f"{page}.ipynb"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    nbformat.write(notebook, path)
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    app.connect("config-inited", configure)
+    app.connect("html-page-context", redirect_colab, priority=600)  # after the theme's
+    return {"parallel_read_safe": True, "parallel_write_safe": True}
