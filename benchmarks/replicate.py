@@ -1,0 +1,53 @@
+"""Recompute the whole simulation study, and replace the results that ship with it.
+
+    python benchmarks/replicate.py [--jobs N]
+
+Stop it at any time: the same command resumes, provided that the code is unchanged.
+"""
+
+import argparse
+import hashlib
+import time
+from pathlib import Path
+
+import pandas as pd
+
+from modevcm.simulation import choices, run_study, study
+
+ROOT = Path(__file__).resolve().parents[1]
+PACKAGE = Path(study.__file__).parents[1]
+
+
+def fingerprint(package: Path) -> str:
+    """A digest of the package's source, so that fits of older code are never resumed."""
+    source = b"".join(path.read_bytes() for path in sorted(package.rglob("*.py")))
+    return hashlib.sha256(source).hexdigest()[:12]
+
+
+def replicate(target: Path, scratch: Path, **arguments: object) -> pd.DataFrame:
+    """Run a study in the scratch file. Only a finished one replaces the target."""
+    results = run_study(scratch, **arguments)
+    draft = target.with_suffix(".new")
+    results.to_csv(draft, index=False, lineterminator="\n")
+    draft.replace(target)
+    return results
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--jobs", type=int, default=-1, help="workers (default: one per core)")
+    jobs = parser.parse_args().jobs
+    folder = ROOT / "_build" / "replicate" / fingerprint(PACKAGE)
+    parts = {study.STORED: {}, choices.STORED: choices.EXPERIMENT}
+    for target, arguments in parts.items():
+        start = time.perf_counter()
+        results = replicate(target, folder / target.name, n_jobs=jobs, **arguments)
+        minutes = (time.perf_counter() - start) / 60
+        print(f"Wrote {len(results):,} fits to {target} after {minutes:.1f} minutes.")
+    for target in parts:
+        (folder / target.name).unlink()  # so that the next run starts from nothing
+    print("If the results changed, run `make refresh` and reread chapter 14.")
+
+
+if __name__ == "__main__":
+    main()
