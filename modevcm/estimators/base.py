@@ -1,86 +1,330 @@
-"""What the estimators share."""
+"""What the three estimators share: reading a table, and answering in its units."""
 
-import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.metrics import r2_score
+from sklearn.utils.validation import check_is_fitted
+from tqdm import tqdm
 
-from modevcm.core.labels import LABEL_NAMES
-from modevcm.core.two_step import two_step
+from modevcm.core.arrays import Integers, Matrix, Vector
+from modevcm.core.labels import LABEL_NAMES, ZERO
+from modevcm.estimators.inputs import degenerate
+from modevcm.estimators.inputs.containers import as_series
+from modevcm.estimators.inputs.messages import quote, warn
+from modevcm.estimators.inputs.schema import Rows
+from modevcm.estimators.inputs.training import read_training
+from modevcm.estimators.limits import check_memory, check_rows
+from modevcm.estimators.options import check_choice, check_index
 from modevcm.estimators.units import Units
-from modevcm.reports.summary import Summary, effects_table, number
+from modevcm.reports.summary import Summary, effects_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+GRID = np.linspace(0, 1, 201)  # where the reports look at the curves
+RUG_MARKS = 500
 
 
-class TwoStepRegressor(RegressorMixin, BaseEstimator):
-    """A regressor that runs the two-step algorithm."""
+@contextmanager
+def progress(name: str, verbose: bool) -> Iterator[Callable[[], object]]:
+    """A function to call after each round, which moves a progress bar if one is wanted."""
+    if not verbose:
+        yield lambda: None
+        return
+    with tqdm(desc=name, unit=" rounds") as bar:
+        yield bar.update
 
-    def fit(self, X, y):
-        """Fit the model."""
-        X = pd.DataFrame(X)
-        self._response = getattr(y, "name", None) or "y"
-        y = np.asarray(y, dtype=float).ravel()
-        self._index = X.columns[self.index] if isinstance(self.index, int) else self.index
-        complete = X.notna().all(axis=1).to_numpy() & ~np.isnan(y)
-        if not complete.all() and self.missing != "drop":
-            raise ValueError('Values are missing. Drop or fill them, or pass missing="drop".')
-        X, y = X[complete], y[complete]
-        self._names = [name for name in X.columns if name != self._index]
-        u, x = X[self._index].to_numpy(float), X[self._names].to_numpy(float)
-        self._units = units = Units.of(u, x, y)
-        self._rug, self._n = np.unique(u), len(u)
-        arrays = units.index(u), units.covariates(x), units.response(y)
-        self._model, rounds = two_step(*arrays, self._settings())
-        fit = self._model
-        labels = [LABEL_NAMES[label] for label in fit.labels[1:]]
-        self.effects_ = pd.Series(labels, index=self._names, name="effect")
-        knots = fit.basis.splines.t[fit.basis.splines.k + 1 : -fit.basis.splines.k - 1]
-        self.n_knots_ = len(knots)
-        self.knots_ = units.u_low + knots * (units.u_high - units.u_low)
-        self.lambda1_, self.lambda2_ = float(fit.lambda1), float(fit.lambda2)
-        self.converged_, self.n_iter_ = fit.converged, len(rounds)
-        if np.isfinite(fit.bandwidth):
-            self.bandwidth_ = fit.bandwidth * units.y_scale
-            self.bandwidth_at_end_ = fit.bandwidth_at_end
+
+class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
+    """A regressor whose coefficients are curves of one column, the index."""
+
+    index: Hashable
+    missing: str
+    verbose: bool
+    converged_: bool
+    n_iter_: int
+
+    _modal = True
+
+    @property
+    def _method(self) -> str:
+        """The method's name in reports."""
+        return type(self).__name__
+
+    @abstractmethod
+    def _memory(self, n: int, p: int) -> float:
+        """The bytes that a fit would need at its peak."""
+
+    @abstractmethod
+    def _solve(self, u: Vector, X: Matrix, y: Vector, tick: Callable[[], object]) -> Integers:
+        """Fit in standard units, set the attributes, and return each column's label."""
+
+    @abstractmethod
+    def _alpha(self, u: Vector) -> Matrix:
+        """In standard units, the coefficients of the columns that ``_solve`` was given."""
+
+    @abstractmethod
+    def _choices(self) -> dict[str, str]:
+        """What the fit chose, for its summary."""
+
+    def _check_options(self) -> None:
+        check_index(self.index)
+        check_choice("missing", self.missing, "error", "drop")
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Estimate the coefficients, and label each as varying, constant or zero.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n, p + 1)
+            The index and the covariates, from pandas, Polars, NumPy or lists. The index
+            may hold numbers, dates, periods or durations. A covariate of text, booleans
+            or categories is coded against its first level: the first category of a
+            categorical, or else the first in sorted order. The columns of an array are
+            named ``x0``, ``x1`` and so on.
+        y : array-like of shape (n,)
+            The response. If both have pandas row labels, they must be those of ``X``.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+
+        Raises
+        ------
+        ValueError
+            If the table cannot be fitted as it stands; the message names the cause and
+            the cure. A fit needs more than 2(p + 1) rows, and is refused if it would
+            need more than 32 GB of memory.
+
+        Warns
+        -----
+        UserWarning
+            If rows or columns are left out. A covariate that is constant, or that the
+            index and earlier covariates determine, is left out and labelled zero.
+        ConvergenceWarning
+            If the iteration stops before it has settled.
+        """
+        self._forget()
+        try:
+            self._check_options()
+            self._fit(X, y)
+        except BaseException:
+            self._forget()
+            raise
         if not self.converged_:
-            warnings.warn("The fit did not converge.", ConvergenceWarning, stacklevel=2)
+            warn(
+                f"{self._method} did not converge in {self.n_iter_} rounds, so its labels and "
+                "curves may be unsettled. Look for gross outliers, or try fewer covariates.",
+                ConvergenceWarning,
+            )
         return self
 
-    def coef_at(self, values):
-        """The coefficients at these values of the index."""
-        u = np.atleast_1d(np.asarray(values, dtype=float))
-        alpha = self._units.restore_coefficients(self._model.coef_at(self._units.index(u)))
-        return pd.DataFrame(alpha, pd.Index(u, name=self._index), ["intercept", *self._names])
+    def _forget(self) -> None:
+        """Drop all that a fit has set, so that a failed one leaves nothing stale."""
+        private = ("_schema", "_units", "_used", "_rug", "_model")
+        for name in [name for name in vars(self) if name.endswith("_") or name in private]:
+            delattr(self, name)
 
-    def predict(self, X):
-        """The fitted response."""
-        X, units = pd.DataFrame(X), self._units
-        alpha = self._model.coef_at(units.index(X[self._index].to_numpy(float)))
-        x = units.covariates(X[self._names].to_numpy(float))
-        return units.restore_response(np.einsum("ij,ij->i", x, alpha))
+    def _fit(self, table: Any, response: Any) -> None:
+        u, X, y = self._prepare(table, response)
+        labels = np.full(len(self._used), ZERO)
+        with progress(self._method, self.verbose) as tick:
+            labels[self._used] = self._solve(u, X, y, tick)
+        names = [LABEL_NAMES[label] for label in labels[1:]]
+        self.effects_ = pd.Series(names, self._schema.terms[1:], dtype=str, name="effect")
 
-    def _curves(self):
-        return self.coef_at(np.linspace(self._units.u_low, self._units.u_high, 201))
+    def _prepare(self, table: Any, response: Any) -> tuple[Vector, Matrix, Vector]:
+        """The arrays that the mathematics takes. Remembers how to make them again."""
 
-    def summary(self):
-        """The labels, the estimates and the choices made."""
+        def check_size(n: int, p: int) -> None:
+            check_memory(n, p, self._memory(n, p))
+
+        schema, rows = read_training(table, response, self.index, self.missing, check_size)
+        n, p = rows.x.shape
+        check_rows(n, p, 2, "Add rows, drop covariates or merge levels.")
+        degenerate.check_varies("index", schema.index.name, rows.u)
+        degenerate.check_varies("response", schema.response, rows.y)
+        if self._modal:
+            degenerate.warn_of_ties(rows.y, schema.response)
+
+        units = Units.of(rows.u, rows.x, rows.y)
+        u, X, y = units.index(rows.u), units.covariates(rows.x), units.response(rows.y)
+        degenerate.warn_of_leak(X, y, schema.terms, schema.response)
+        self._used = degenerate.informative(u, X, schema.terms, schema.index.name)
+        self._schema, self._units = schema, units
+        marks = np.linspace(0, n - 1, min(n, RUG_MARKS)).round().astype(int)
+        self._rug = np.unique(np.sort(rows.u)[marks])
+        self.n_rows_, self.n_dropped_ = n, len(rows.complete) - n
+        self.n_features_in_ = len(schema.columns)
+        if schema.named and all(isinstance(name, str) for name in schema.columns):
+            self.feature_names_in_ = np.array(schema.columns, dtype=object)
+        return u, (X if self._used.all() else X[:, self._used]), y
+
+    def _unit_index(self, u: Vector) -> Vector:
+        """The index on [0, 1], with a warning of any values that had to be moved there."""
+        units, scale = self._units, self._schema.index
+        unit = units.index(u)
+        if outside := np.count_nonzero(np.abs(unit - 0.5) > 0.5 + 1e-6):
+            low, high = scale.describe(np.array([units.u_low, units.u_high]))
+            warn(
+                f"{outside} of {len(u)} values of {quote(scale.name)} lie outside the fitted "
+                f"range, {low} to {high}. The curves are held at their end values there."
+            )
+        return unit.clip(0, 1)
+
+    def _asked(self, values: Any) -> tuple[Vector, pd.Index]:
+        """Values of the index that a user gave: on [0, 1], and as row labels."""
+        check_is_fitted(self)
+        scale = self._schema.index
+        column = scale.read(values)
+        u = scale.numbers(column)
+        if not np.isfinite(u).all():
+            raise ValueError(f"Values of {quote(scale.name)} cannot be missing or infinite.")
+        return self._unit_index(u), pd.Index(column, name=scale.name)
+
+    def _grid(self) -> tuple[Vector, pd.Index]:
+        """The same for an even grid across the fitted range."""
+        check_is_fitted(self)
+        return GRID, self._schema.index.values(self._units.restore_index(GRID))
+
+    def _coefficients(self, u: Vector, labels: pd.Index) -> pd.DataFrame:
+        alpha = np.zeros((len(u), len(self._used)))
+        alpha[:, self._used] = self._alpha(u)
+        return pd.DataFrame(self._units.restore_coefficients(alpha), labels, self._schema.terms)
+
+    def coef_at(self, values: Any) -> pd.DataFrame:
+        """The coefficients at some values of the index, in the units of the data.
+
+        Parameters
+        ----------
+        values : scalar or array-like of shape (m,)
+            Values of the index. Dates may be written as ``"2024-03-31"``. Outside the
+            fitted range, each curve keeps its end value and a warning says so.
+
+        Returns
+        -------
+        DataFrame of shape (m, p + 1)
+            A row for each value: ``"intercept"``, and then the covariates. If a covariate
+            is itself named ``"intercept"``, the first column is ``"(intercept)"``.
+        """
+        return self._coefficients(*self._asked(values))
+
+    def _read(self, table: Any, response: Any = None) -> tuple[Rows, Vector, Matrix]:
+        """New rows, with their index and covariates as ``_solve`` would take them."""
+        check_is_fitted(self)
+        rows = self._schema.read(table, response, self.missing, type(self).__name__)
+        return rows, self._unit_index(rows.u), self._units.covariates(rows.x)[:, self._used]
+
+    def _fitted(self, u: Vector, X: Matrix) -> Vector:
+        """The fitted values, in standard units."""
+        return np.einsum("ij,ij->i", X, self._alpha(u))
+
+    def _per_row(self, rows: Rows, values: Vector) -> Vector:
+        """Standardised responses in the user's units, with NaN for each incomplete row."""
+        full = np.full(len(rows.complete), np.nan)
+        full[rows.complete] = self._units.restore_response(values)
+        return full
+
+    def predict(self, X: Any) -> Vector:
+        """The fitted response for each row: its mode, or for ``BSE`` its mean.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (m, p + 1)
+            Columns are matched by name, and any others are ignored. An array must have
+            the columns of the fit, in their order.
+
+        Returns
+        -------
+        ndarray of shape (m,)
+            With ``missing="drop"``, an incomplete row gets NaN and a warning.
+        """
+        rows, u, covariates = self._read(X)
+        return self._per_row(rows, self._fitted(u, covariates))
+
+    def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
+        """The coefficient of determination, R², of the predictions.
+
+        R² rewards a fit to the mean. Under skewed noise or outliers, compare modal fits
+        by another measure, such as ``scoring="neg_median_absolute_error"``.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (m, p + 1)
+            As in ``predict``. With ``missing="drop"``, incomplete rows are left out.
+        y : array-like of shape (m,)
+            The true responses.
+        sample_weight : array-like of shape (m,), optional
+            A weight for each row.
+
+        Returns
+        -------
+        float
+        """
+        rows, u, covariates = self._read(X, as_series(y) if y is None else y)
+        weights = None if sample_weight is None else np.asarray(sample_weight)[rows.complete]
+        fitted = self._units.restore_response(self._fitted(u, covariates))
+        return float(r2_score(rows.y, fitted, sample_weight=weights))
+
+    def _facts(self) -> dict[str, str]:
+        schema = self._schema
+        low, high = schema.index.describe(np.array([self._units.u_low, self._units.u_high]))
+        dropped = f", after dropping {self.n_dropped_} with missing values"
         facts = {
-            "Rows": str(self._n),
-            "Index": f"{self._index}, from {self._units.u_low:.6g} to {self._units.u_high:.6g}",
-            "Knots": str(self.n_knots_),
+            "Rows": f"{self.n_rows_}{dropped if self.n_dropped_ else ''}",
+            "Index": f"{schema.index.name}, from {low} to {high}",
         }
-        if hasattr(self, "bandwidth_"):
-            end = ", at an end of its grid" if self.bandwidth_at_end_ else ""
-            facts["Bandwidth"] = number(self.bandwidth_) + end
-        facts["Penalties"] = f"lambda1 {number(self.lambda1_)}, lambda2 {number(self.lambda2_)}"
-        table = effects_table(self._curves(), ["varying", *self.effects_])
-        note = "A constant has an estimate; a curve has its lowest and highest values."
-        return Summary(f"{self._method()} of {self._response}", facts, table, (note,))
+        if references := [f"{c.name}[{c.levels[0]}]" for c in schema.covariates if c.levels]:
+            facts["Reference"] = ", ".join(references)
+        if redundant := [term for term, used in zip(schema.terms, self._used) if not used]:
+            facts["Left out"] = f"{', '.join(map(str, redundant))} (constant or collinear)"
+        facts |= self._choices()
+        if not self.converged_:
+            facts["Warning"] = "the fit did not converge"
+        return facts
 
-    def plot(self):
-        """One panel for each coefficient."""
-        from modevcm.reports.curves import plot_curves
+    def _table(self) -> tuple[pd.DataFrame, tuple[str, ...]]:
+        """The summary's table, and the notes on how to read it."""
+        table = effects_table(self._coefficients(*self._grid()), ["varying", *self.effects_])
+        return table, (
+            "A constant has an estimate; a curve has its lowest and highest values.",
+        )
 
-        rug = pd.Index(self._rug, name=self._index)
-        return plot_curves(self._curves(), ["varying", *self.effects_], rug, "C0")
+    def summary(self) -> Summary:
+        """The labels, the estimates and the choices that the fit made.
+
+        Returns
+        -------
+        Summary
+            It prints as text and shows as a table in a notebook. Its ``table`` attribute
+            is a DataFrame of the unrounded numbers, with a row for each coefficient.
+        """
+        table, notes = self._table()
+        kind = "modal" if self._modal else "mean"
+        title = f"{self._method}: {kind} regression of {self._schema.response}"
+        return Summary(title, self._facts(), table, notes)
+
+    def _plot(self, bands: tuple[pd.DataFrame, pd.DataFrame] | None) -> "Figure":
+        from modevcm.reports.curves import plot_curves  # Matplotlib is slow to import
+
+        curves, rug = self._coefficients(*self._grid()), self._schema.index.values(self._rug)
+        return plot_curves(curves, ["varying", *self.effects_], rug, self._method, bands)
+
+    def plot(self) -> "Figure":
+        """Draw each coefficient against the index, over a rug of the index's values.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            One panel for each coefficient, the intercept's first.
+        """
+        return self._plot(None)

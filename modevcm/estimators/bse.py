@@ -1,25 +1,62 @@
 """The paper's two mean-regression baselines."""
 
-from dataclasses import replace
+from collections.abc import Hashable
 
-from modevcm.core.settings import baseline_settings
-from modevcm.estimators.base import TwoStepRegressor
+from modevcm.core.settings import Settings, baseline_settings
+from modevcm.estimators.options import check_choice
+from modevcm.estimators.two_step import TwoStepRegressor
 
 
 class BSE(TwoStepRegressor):
-    """Mean regression with varying coefficients, by the same two steps."""
+    """Mean regression with varying coefficients: the baselines of ``VCEM``'s paper.
+
+    It takes the same two steps as ``VCEM``, with squared loss and the adaptive lasso.
+    The paper only cites these methods, so this is a reconstruction.
+
+    Parameters
+    ----------
+    index : str or int, default=0
+        The name or the position of the index among the columns of ``X``.
+    norm : {"l2", "l1"}, default="l2"
+        Penalise a curve's varying part as one group, or each spline coefficient alone.
+    n_knots, lambda1, lambda2 : optional
+        Fix the knots or the penalties, as in ``VCEM``. By default SIC chooses them.
+    missing : {"error", "drop"}, default="error"
+        With ``"drop"``, incomplete rows are left out, and a warning counts them.
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Attributes
+    ----------
+    effects_ : Series
+        Each covariate's label: ``"varying"``, ``"constant"`` or ``"zero"``.
+    n_knots_, knots_, lambda1_, lambda2_, converged_, n_iter_
+        What the fit chose and how it ended, as in ``VCEM``.
+    n_rows_, n_dropped_, n_features_in_, feature_names_in_
+        What it was given, as in ``VCEM``.
+
+    Examples
+    --------
+    >>> from modevcm import BSE
+    >>> from modevcm.datasets import load_ethanol
+    >>> data = load_ethanol()
+    >>> BSE("E", norm="l1").fit(data[["E", "C"]], data["NOx"]).coef_at([0.7, 0.9]).shape
+    (2, 2)
+    """
+
+    _modal = False
 
     def __init__(
         self,
-        index=0,
-        norm="l2",
+        index: Hashable = 0,
+        norm: str = "l2",
         *,
-        n_knots=None,
-        lambda1=None,
-        lambda2=None,
-        missing="error",
-        verbose=False,
-    ):
+        n_knots: int | None = None,
+        lambda1: float | None = None,
+        lambda2: float | None = None,
+        missing: str = "error",
+        verbose: bool = False,
+    ) -> None:
         self.index = index
         self.norm = norm
         self.n_knots = n_knots
@@ -28,13 +65,13 @@ class BSE(TwoStepRegressor):
         self.missing = missing
         self.verbose = verbose
 
-    def _method(self):
-        return f"BSE_{self.norm.upper()}: mean regression"
+    @property
+    def _method(self) -> str:
+        return f"BSE_{self.norm.upper()}"
 
-    def _settings(self):
-        return replace(
-            baseline_settings(self.norm == "l2"),
-            n_knots=self.n_knots,
-            lambda1=self.lambda1,
-            lambda2=self.lambda2,
-        )
+    def _check_options(self) -> None:
+        super()._check_options()
+        check_choice("norm", self.norm, "l2", "l1")
+
+    def _settings(self) -> Settings:
+        return baseline_settings(grouped=self.norm == "l2")

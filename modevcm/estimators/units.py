@@ -8,14 +8,18 @@ from numpy.typing import ArrayLike
 from modevcm.core.arrays import Matrix, Vector
 
 
-def centre_and_scale(values: Vector) -> tuple[float, float]:
-    """The mean and the population standard deviation; for a constant, itself and 1."""
-    low, high = float(values.min()), float(values.max())
-    if low == high:
-        return low, 1.0
+def centre_and_scale(columns: Matrix) -> tuple[Vector, Vector]:
+    """Each column's mean and population standard deviation.
+
+    A column that is constant but for rounding gets an infinite scale, and so becomes zero.
+    """
+    low, high = columns.min(axis=0), columns.max(axis=0)
+    constant = high - low <= 1e-15 * np.maximum(high, -low)
+    span = np.where(constant, 1.0, high - low)
     # on [0, 1] first, so that neither a square nor a sum can overflow or underflow
-    unit = (values - low) / (high - low)
-    return low + (high - low) * float(unit.mean()), (high - low) * float(unit.std())
+    unit = np.subtract(columns, low, order="F")
+    unit /= span
+    return low + span * unit.mean(axis=0), np.where(constant, np.inf, span * unit.std(axis=0))
 
 
 @dataclass(frozen=True)
@@ -32,12 +36,16 @@ class Units:
     @classmethod
     def of(cls, u: Vector, x: Matrix, y: Vector) -> "Units":
         """The units of an index (n,), covariates (n, p) and a response (n,)."""
-        centre, scale = np.reshape([centre_and_scale(column) for column in x.T], (-1, 2)).T
-        return cls(float(u.min()), float(u.max()), centre, scale, *centre_and_scale(y))
+        centre, scale = (float(value[0]) for value in centre_and_scale(y[:, None]))
+        return cls(float(u.min()), float(u.max()), *centre_and_scale(x), centre, scale)
 
     def index(self, u: Vector) -> Vector:
         """The index, with its fitted range on [0, 1]."""
         return (u - self.u_low) / (self.u_high - self.u_low)
+
+    def restore_index(self, u: Vector) -> Vector:
+        """Values on [0, 1], back in the units of the index."""
+        return self.u_low + u * (self.u_high - self.u_low)
 
     def covariates(self, x: Matrix) -> Matrix:
         """A column of ones, and then the standardised covariates."""

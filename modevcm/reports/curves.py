@@ -3,18 +3,19 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from modevcm.reports.panels import GREY, index_axis, literal, panels
+from modevcm.reports.panels import COLORS, GREY, index_axis, literal, panels
 
 
 def plot_curves(
     curves: pd.DataFrame,
     effects: list[str],
     observed: pd.Index,
-    color: str,
+    method: str,
     bands: tuple[pd.DataFrame, pd.DataFrame] | None = None,
 ) -> Figure:
     """Draw each column of ``curves`` against its index, over a rug of observed values."""
     figure, grid = panels(len(effects))
+    color = COLORS.get(method, "C0")
     for axes, term, effect in zip(grid, curves.columns, effects, strict=True):
         rug, u = index_axis(axes, observed), index_axis(axes, curves.index)
         axes.plot(u, curves[term].to_numpy(), color=color, zorder=3)

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 GREY = "0.55"
+COLORS = {"VCEM": "#0072B2", "BSE_L1": "#E69F00", "BSE_L2": "#D55E00", "ModeVCM": "#009E73"}
 
 
 class ShownOnce(Figure):

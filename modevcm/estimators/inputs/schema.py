@@ -1,0 +1,94 @@
+"""What a fit remembers of its table, so that it can read new rows in the same way."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from modevcm.core.arrays import Mask, Matrix, Vector
+from modevcm.estimators.inputs.coding import Covariate
+from modevcm.estimators.inputs.columns import Column, as_numbers, read_column
+from modevcm.estimators.inputs.containers import as_frame, as_series, check_paired
+from modevcm.estimators.inputs.index import IndexScale, suggestion
+from modevcm.estimators.inputs.layout import check_layout
+from modevcm.estimators.inputs.messages import listing, warn
+from modevcm.estimators.inputs.missing import Named, check_droppable, find_incomplete
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The complete rows of a table as numbers, and where they stood in it."""
+
+    u: Vector
+    x: Matrix
+    y: Vector
+    complete: Mask
+
+
+def read_response(response: pd.Series) -> Vector:
+    """The response as numbers."""
+    cure = "It is the response, and a regression needs a numeric one."
+    return as_numbers(response.name, read_column(response), cure)
+
+
+@dataclass(frozen=True)
+class Schema:
+    """The ``columns`` of the fitted X, whether it ``named`` them, and each one's part."""
+
+    columns: list[Hashable]
+    named: bool
+    index: IndexScale
+    covariates: list[Covariate]
+    terms: list[Hashable]
+    response: Hashable
+
+    def code(self, columns: dict[Hashable, Column]) -> tuple[Vector, Matrix]:
+        """The index and the covariates of complete rows, as numbers."""
+        u = self.index.numbers(columns[self.index.name])
+        x, start = np.empty((len(u), len(self.terms) - 1), order="F"), 0
+        for covariate in self.covariates:
+            block = covariate.code(columns[covariate.name])
+            x[:, start : start + block.shape[1]] = block
+            start += block.shape[1]
+        return u, x
+
+    def select(self, frame: pd.DataFrame, named: bool, owner: str) -> dict[Hashable, Column]:
+        """The columns that the fit uses: by name if both tables have names, else by place."""
+        needed = [self.index.name, *(covariate.name for covariate in self.covariates)]
+        if not (named and self.named):
+            if frame.shape[1] != len(self.columns):
+                raise ValueError(
+                    f"X has {frame.shape[1]} features, but {owner} is expecting "
+                    f"{len(self.columns)} features as input: {listing(self.columns)}."
+                )
+            if self.named and len(needed) > 1 and isinstance(self.index.name, str):
+                warn(f"X has no column names, so they are taken as {listing(self.columns)}.")
+            frame = frame.set_axis(self.columns, axis=1)
+        if absent := [name for name in needed if name not in frame.columns]:
+            check_layout(frame)
+            hint = suggestion(absent[0], [name for name in frame.columns if name not in needed])
+            raise ValueError(
+                f"X is missing columns that the fit used: {listing(absent)}.{hint}"
+            )
+        return {name: read_column(frame[name]) for name in needed}
+
+    def read(self, X: Any, y: Any, missing: str, owner: str) -> Rows:
+        """New rows, with their responses unless ``y`` is None."""
+        frame, named = as_frame(X)
+        columns = self.select(frame, named, owner)
+        checked: Named = list(columns.items())
+        values = np.full(len(frame), np.nan)
+        if y is not None:
+            response = as_series(y)
+            check_paired(X, y, frame, response)
+            values = read_response(response)
+            checked.append((response.name, values))
+        incomplete, account = find_incomplete(checked, frame.index)
+        check_droppable(account, missing)
+        if account:
+            fate = "get NaN" if y is None else "are left out"
+            warn(f"{incomplete.sum()} of {len(frame)} rows {fate}: {account}.")
+            columns = {name: column[~incomplete] for name, column in columns.items()}
+        return Rows(*self.code(columns), values[~incomplete], ~incomplete)

@@ -1,0 +1,28 @@
+"""Check an estimator's options. As in scikit-learn, this waits until ``fit``."""
+
+import math
+from collections.abc import Hashable
+from numbers import Integral, Real
+from typing import Any
+
+
+def check_index(value: object) -> None:
+    """One column's name or position."""
+    if value is None or isinstance(value, bool) or not isinstance(value, Hashable):
+        given = repr(value) if len(repr(value)) < 40 else f"a {type(value).__name__}"
+        raise ValueError(f"index must be the name or position of a column of X, not {given}.")
+
+
+def check_choice(name: str, value: object, *choices: str) -> None:
+    """One of a few words."""
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}.")
+
+
+def check_number(name: str, value: Any, positive: bool = False, whole: bool = False) -> None:
+    """A finite number that is not negative."""
+    is_number = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
+    if not (is_number and 0 <= value < math.inf and (value > 0 or not positive)):
+        kind = "a whole number" if whole else "a finite number"
+        bound = "above 0" if positive else "of at least 0"
+        raise ValueError(f"{name} must be {kind} {bound}, not {value!r}.")

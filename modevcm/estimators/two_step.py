@@ -1,0 +1,84 @@
+"""What VCEM and BSE share: both run the paper's two-step algorithm."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from modevcm.core.arrays import Integers, Matrix, Vector
+from modevcm.core.knots import MAX_COLUMNS_PER_ROW
+from modevcm.core.settings import Settings
+from modevcm.core.two_step import two_step
+from modevcm.estimators.base import VaryingCoefficientRegressor
+from modevcm.estimators.inputs.messages import quote
+from modevcm.estimators.limits import check_rows
+from modevcm.estimators.options import check_number
+from modevcm.reports.summary import number
+
+
+class TwoStepRegressor(VaryingCoefficientRegressor):
+    """A regressor that finds the varying coefficients first, and then the zeros."""
+
+    n_knots: int | None
+    lambda1: float | None
+    lambda2: float | None
+
+    @abstractmethod
+    def _settings(self) -> Settings:
+        """The method's own settings, in standard units."""
+
+    def _check_options(self) -> None:
+        super()._check_options()
+        for name in ("n_knots", "lambda1", "lambda2"):
+            if getattr(self, name) is not None:
+                check_number(name, getattr(self, name), whole=name == "n_knots")
+
+    def _memory(self, n: int, p: int) -> float:
+        if self.n_knots is None:
+            columns = min((Settings.max_knots + 4) * (p + 1.0), MAX_COLUMNS_PER_ROW * n)
+        else:
+            columns = min((self.n_knots + 4) * (p + 1.0), n)
+        # the design matrix, its working copies and its Gram matrices; then the table
+        return 8 * (3 * columns * (n + columns) + 4.0 * n * (p + 1))
+
+    def _check_knots(self, n_knots: int, u: Vector, p: int) -> None:
+        cure = f"Lower n_knots={n_knots}, or leave it as None."
+        check_rows(len(u), p, n_knots + 4, cure)
+        if (distinct := len(np.unique(u))) < n_knots + 4:
+            raise ValueError(
+                f"The index {quote(self._schema.index.name)} has {distinct} different values, "
+                f"and these splines need at least {n_knots + 4}. {cure}"
+            )
+
+    def _solve(self, u: Vector, X: Matrix, y: Vector, tick: Callable[[], object]) -> Integers:
+        if self.n_knots is not None:
+            self._check_knots(self.n_knots, u, X.shape[1] - 1)
+        settings = replace(
+            self._settings(), n_knots=self.n_knots, lambda1=self.lambda1, lambda2=self.lambda2
+        )
+        self._model, rounds = two_step(u, X, y, settings, tick)
+        tick()  # the round that settled it
+        fit, splines = self._model, self._model.basis.splines
+        knots = self._units.restore_index(splines.t[splines.k + 1 : -splines.k - 1])
+        scale = self._schema.index
+        self.n_knots_ = len(knots)
+        self.knots_ = knots if scale.origin is None else scale.values(knots)
+        self.lambda1_, self.lambda2_ = float(fit.lambda1), float(fit.lambda2)
+        self.converged_, self.n_iter_ = fit.converged, len(rounds)
+        if self._modal:
+            self.bandwidth_ = fit.bandwidth * self._units.y_scale
+            self.bandwidth_at_end_ = fit.bandwidth_at_end
+        return fit.labels
+
+    def _alpha(self, u: Vector) -> Matrix:
+        return self._model.coef_at(u)
+
+    def _choices(self) -> dict[str, str]:
+        shapes = {2: ", and curves are straight lines", 3: ", and curves are quadratics"}
+        choices = {"Knots": f"{self.n_knots_}{shapes.get(self._model.size, '')}"}
+        if self._modal:
+            end = ", at an end of its grid" if self.bandwidth_at_end_ else ""
+            choices["Bandwidth"] = number(self.bandwidth_) + end
+        lambdas = f"lambda1 {number(self.lambda1_)}, lambda2 {number(self.lambda2_)}"
+        return choices | {"Penalties": lambdas}
