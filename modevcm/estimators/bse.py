@@ -1,6 +1,7 @@
 """The paper's two mean-regression baselines."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 
 from modevcm.core.settings import Settings, baseline_settings
 from modevcm.estimators.options import check_choice
@@ -74,4 +75,7 @@ class BSE(TwoStepRegressor):
         check_choice("norm", self.norm, "l2", "l1")
 
     def _settings(self) -> Settings:
-        return baseline_settings(grouped=self.norm == "l2")
+        baseline = baseline_settings(grouped=self.norm == "l2")
+        return replace(
+            baseline, n_knots=self.n_knots, lambda1=self.lambda1, lambda2=self.lambda2
+        )

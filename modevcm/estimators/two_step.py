@@ -1,8 +1,6 @@
 """What VCEM and BSE share: both run the paper's two-step algorithm."""
 
-from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -24,9 +22,9 @@ class TwoStepRegressor(VaryingCoefficientRegressor):
     lambda1: float | None
     lambda2: float | None
 
-    @abstractmethod
     def _settings(self) -> Settings:
-        """The method's own settings, in standard units."""
+        """The options as the algorithm takes them, in standard units."""
+        return Settings(n_knots=self.n_knots, lambda1=self.lambda1, lambda2=self.lambda2)
 
     def _check_options(self) -> None:
         super()._check_options()
@@ -54,10 +52,7 @@ class TwoStepRegressor(VaryingCoefficientRegressor):
     def _solve(self, u: Vector, X: Matrix, y: Vector, tick: Callable[[], object]) -> Integers:
         if self.n_knots is not None:
             self._check_knots(self.n_knots, u, X.shape[1] - 1)
-        settings = replace(
-            self._settings(), n_knots=self.n_knots, lambda1=self.lambda1, lambda2=self.lambda2
-        )
-        self._model, rounds = two_step(u, X, y, settings, tick)
+        self._model, rounds = two_step(u, X, y, self._settings(), tick)
         tick()  # the round that settled it
         fit, splines = self._model, self._model.basis.splines
         knots = self._units.restore_index(splines.t[splines.k + 1 : -splines.k - 1])

@@ -1,6 +1,7 @@
 """The paper's estimator."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 
 from modevcm.core.settings import Settings
 from modevcm.estimators.options import check_choice, check_number
@@ -106,7 +107,8 @@ class VCEM(TwoStepRegressor):
             check_number("bandwidth", self.bandwidth, positive=True)
 
     def _settings(self) -> Settings:
-        return Settings(
+        return replace(
+            super()._settings(),
             printed_m_step=self.m_step == "printed",
             printed_edf=self.edf == "functions",
             sic_weight=self.sic_weight,
