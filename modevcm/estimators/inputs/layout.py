@@ -6,7 +6,7 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from modevcm.estimators.inputs.messages import quote
+from modevcm.estimators.inputs.messages import listing, quote
 
 UNNAMED = re.compile(r"Unnamed: \d+(\.\d+)?|")
 IDENTIFIER = re.compile(
@@ -25,20 +25,24 @@ def check_layout(frame: pd.DataFrame) -> None:
     unnamed = [name for name in frame.columns.tolist()[1:] if UNNAMED.fullmatch(str(name))]
     # under a title, the true header is a row of text above the numbers
     titled = 2 * len(unnamed) >= frame.shape[1] and any(holds_text(frame[n]) for n in unnamed)
-    if frame.shape[1] == 1 and holds_text(column := frame.iloc[:, 0]):
-        name, last = str(column.name), str(column.dropna().iloc[-1])
+    if frame.shape[1] == 1 and len(column := frame.iloc[:, 0].dropna()):
+        # decimal commas send the first part of each line to the row labels
+        name = str(column.name)
+        label, cell = next(iter(column.tail(1).items()))
+        parts = (*label, cell) if isinstance(label, tuple) else (label, cell)
+        line = "".join(map(str, parts))
         for mark in (";", "\t", "|", ",", " "):
-            if mark in name and name.count(mark) == last.count(mark):
+            if mark in name and name.count(mark) == line.count(mark):
                 raise ValueError(
                     f"The file was read as one column, {quote(name)}. "
                     f"Read it with pd.read_csv(..., sep={mark!r})."
                 )
         # a title without separators leaves the other columns in the row labels
-        titled = holds_text(frame.index.get_level_values(0).to_series())
+        titled = holds_text(column) and holds_text(frame.index.get_level_values(0).to_series())
     if titled:
         raise ValueError(
-            f"The header, which starts with {quote(frame.columns[0])}, looks like a title or "
-            "an empty row, with the columns' names below it. Skip the lines above the names, "
+            f"The header ({listing(frame.columns, 3)}) looks like a title row, with the "
+            "columns' true names below it. Skip the lines above the names, "
             "for example with pd.read_csv(..., skiprows=1)."
         )
 

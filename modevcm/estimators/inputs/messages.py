@@ -12,8 +12,9 @@ from modevcm.core.arrays import Mask
 
 def quote(value: object) -> str:
     """A name or a value as the user would type it, cut short if it is long."""
-    text = repr(str(value)) if isinstance(value, str) else str(value)
-    return text if len(text) <= 60 else text[:57] + "..."
+    text = str(value)
+    short = text if len(text) <= 80 else text[:77] + "..."
+    return repr(short) if isinstance(value, str) else short
 
 
 def listing(values: Iterable[object], most: int = 8) -> str:

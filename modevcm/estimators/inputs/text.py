@@ -88,7 +88,7 @@ def check_text(name: Hashable, counts: pd.Series) -> None:
         raise ValueError(
             f"{quote(name)} holds numbers and also the text {quote(strays[0])}. If that marks "
             f"a missing value, read the file with pd.read_csv(..., na_values={strays[:5]}); if "
-            f"it is a note or a total, leave its line out with skiprows or skipfooter. {escape}"
+            f"not, correct it, or skip its line with skiprows or skipfooter. {escape}"
         )
     also = f", and na_values={strays[:5]} for its gaps" if strays else ""
     raise ValueError(

@@ -34,7 +34,10 @@ def useful_columns(
     # positions count what is left, so say where that put the index
     moved = "" if found == index else f" The index is {quote(found)}."
     if empty:
-        warn(f"Left out the empty columns {listing(empty)}.{moved}")
+        # a separator at the end of each row but the header shifts every column to the left
+        shifted = frame.columns[-1] in empty and frame.index.dtype.kind == "f"
+        hint = " If the columns have shifted, read with index_col=False." if shifted else ""
+        warn(f"Left out the empty columns {listing(empty)}.{moved}{hint}")
     if counters:
         warn(f"Left out {listing(counters)}, a row counter; index_col=0 avoids it.{moved}")
     return columns, found

@@ -1,0 +1,45 @@
+"""The shipped data sets, and Boston from a stand-in for OpenML."""
+
+from urllib.error import URLError
+
+import pandas as pd
+import pytest
+from sklearn.utils import Bunch
+
+from modevcm.datasets import load_airquality, load_boston, load_ethanol, loaders
+
+
+def test_the_tables_are_as_documented():
+    boston, air = load_boston(), load_airquality()
+    assert boston.shape == (506, 14)
+    assert (boston["medv"] == 50).sum() == 16
+    assert boston["rad"].corr(boston["tax"]) == pytest.approx(0.91, abs=0.005)
+    assert load_ethanol().columns.tolist() == ["NOx", "C", "E"]
+    assert len(load_ethanol()) == 88
+    assert (air.shape, len(air.dropna())) == ((153, 6), 111)
+
+
+def test_openml_gives_the_shipped_frame(monkeypatch):
+    def fetch_openml(name, version, as_frame):
+        assert (name, version, as_frame) == ("boston", 1, True)
+        frame = load_boston().rename(columns=str.upper).astype(float)
+        for column in ("CHAS", "RAD"):
+            frame[column] = frame[column].astype(int).astype(str).astype("category")
+        return Bunch(frame=frame)
+
+    monkeypatch.setattr(loaders, "fetch_openml", fetch_openml)
+    pd.testing.assert_frame_equal(load_boston(source="openml"), load_boston())
+
+
+def test_without_a_network_the_error_points_to_the_shipped_copy(monkeypatch):
+    def fetch_openml(**_):
+        raise URLError("no route")
+
+    monkeypatch.setattr(loaders, "fetch_openml", fetch_openml)
+    with pytest.raises(OSError, match=r"no route.*load_boston\(\) with no argument"):
+        load_boston(source="openml")
+
+
+def test_an_unknown_source_is_refused():
+    with pytest.raises(ValueError, match="'package' or 'openml'"):
+        load_boston(source="web")

@@ -1,0 +1,1 @@
+from tests.estimators.cases import X, make, y  # noqa: F401

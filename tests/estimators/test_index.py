@@ -1,0 +1,131 @@
+"""Finding the index, and indexes of dates, durations and few values."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from modevcm import VCEM
+from tests.estimators.cases import EFFECTS, assert_same_fit, truth
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+START = pd.Timestamp("2021-01-01")
+TIMES = {
+    "naive": lambda days: START + days,
+    "seconds": lambda days: (START + days).dt.as_unit("s"),
+    "zoned": lambda days: START.tz_localize("Europe/Paris") + days,
+    "periods": lambda days: (START + days).dt.to_period("D"),
+    "date objects": lambda days: (START + days).dt.date,
+    "arrow dates": lambda days: (START + days).astype("date32[pyarrow]"),
+    "arrow times": lambda days: (START + days).astype("timestamp[us][pyarrow]"),
+    "categories": lambda days: (START + days).astype("category"),
+    "durations": lambda days: days,
+}
+
+
+@pytest.fixture
+def days(X):
+    return (8 * X["u"]).round()
+
+
+def test_a_position_or_a_name_picks_the_index(make, X, y):
+    moved = X[["a", "b", "c", "u"]]
+    for index in (3, -1, np.int64(3), "u"):
+        assert_same_fit(make(index).fit(moved, y), make().fit(X, y))
+    assert_same_fit(
+        make(2020).fit(moved.set_axis(range(2017, 2021), axis=1), y), make().fit(X, y)
+    )
+    assert make(3).fit(moved.to_numpy(), y).effects_.index.tolist() == ["x0", "x1", "x2"]
+
+
+@pytest.mark.parametrize(
+    ("index", "change", "message"),
+    [
+        ("temprature", lambda X: X.rename(columns={"u": "Temperature"}), "mean 'Temperature'"),
+        ("U", lambda X: X.rename(columns={"u": " u"}), "Did you mean ' u'"),
+        (4, lambda X: X, "from 0 to 3"),
+        (1, lambda X: X.set_axis([1, 2, 3, 4], axis=1), "index=1 is ambiguous"),
+        ("u", lambda X: X.to_numpy(), "An array has no names"),
+        ("u", lambda X: X.set_index("u"), "reset_index"),
+        ("u", lambda X: X.set_axis(["0.1", "2", "3", "4"], axis=1), "no header"),
+        ("u", lambda X: X.assign(u=3.0), "The index 'u' is constant"),
+        ("u", lambda X: X.assign(u=START), "The index 'u' is constant"),
+        ("u", lambda X: X.assign(u=np.nan), "missing .* in 'u'"),
+        ("u", lambda X: X.assign(u=np.resize(["low", "high"], 200)), "map its levels"),
+        ("u", lambda X: X.assign(u=pd.cut(X["u"], 4)), "map its levels"),
+        ("u", lambda X: X.assign(c=START), "'c' holds dates"),
+    ],
+)
+def test_an_unusable_index_is_explained(make, index, change, message, X, y):
+    with pytest.raises(ValueError, match=message):
+        make(index).fit(change(X), y.to_numpy())
+
+
+@pytest.mark.parametrize("kind", TIMES)
+def test_times_fit_like_the_days_that_they_count(make, kind, days, X, y):
+    timed = X.assign(u=TIMES[kind](pd.to_timedelta(days, "D")))
+    fit, plain = make().fit(timed, y), make().fit(X.assign(u=days), y)
+    np.testing.assert_allclose(fit.predict(timed), plain.predict(X.assign(u=days)), atol=1e-6)
+    for asked, day in [
+        (timed["u"][:3], days[:3]),
+        (timed["u"][0], days[0]),
+        ("31 days" if kind == "durations" else "2021-02-01", 31),
+    ]:
+        np.testing.assert_allclose(fit.coef_at(asked), plain.coef_at(day), atol=1e-6)
+    with pytest.raises(ValueError, match="was fitted on"):
+        fit.coef_at(31)
+
+
+def test_answers_speak_in_dates(days, X, y):
+    X["u"] = TIMES["zoned"](pd.to_timedelta(days, "D"))
+    fit = VCEM(n_knots=1).fit(X, y)
+    assert fit.knots_[0] == X["u"].min() + (X["u"].max() - X["u"].min()) / 2
+    assert fit.coef_at("2021-02-01").index[0] == pd.Timestamp("2021-02-01", tz="Europe/Paris")
+    assert "2021-03-22" in str(fit.summary())
+    with pytest.raises(ValueError, match="Write them like '2024-03-31'"):
+        fit.coef_at("01/02/2021")
+
+
+def test_a_time_zone_may_change_but_not_vanish(make, days, X, y):
+    X["u"] = TIMES["zoned"](pd.to_timedelta(days, "D"))
+    fit = make().fit(X, y)
+    elsewhere = X.assign(u=X["u"].dt.tz_convert("Asia/Tokyo"))
+    np.testing.assert_array_equal(fit.predict(elsewhere), fit.predict(X))
+    with pytest.raises(ValueError, match="time zone Europe/Paris"):
+        fit.predict(X.assign(u=X["u"].dt.tz_localize(None)))
+
+
+@pytest.mark.parametrize("values", [2, 3, 4, 6])
+def test_an_index_with_few_values_works(make, values, X):
+    levels = np.linspace(3, 9, values)
+    X["u"] = np.resize(levels, len(X))
+    noise = np.random.default_rng(1).normal(0, 0.1, len(X))
+    y = np.sum(truth(X["u"]) * X.assign(u=1.0).to_numpy(), axis=1) + noise
+    fit = make().fit(X.astype({"u": "category"}), y)
+    assert fit.effects_.to_dict() == EFFECTS
+    np.testing.assert_allclose(fit.coef_at(levels)["a"], truth(levels)[:, 1], atol=0.1)
+
+
+def test_a_heavily_tied_index_works(make, X):
+    X.loc[:159, "u"] = 5.0
+    y = X["u"] * X["a"] + np.random.default_rng(1).normal(0, 0.1, len(X))
+    np.testing.assert_allclose(make().fit(X, y).coef_at([2, 5, 8])["a"], [2, 5, 8], atol=0.3)
+
+
+def test_curves_keep_their_end_values_outside_the_range(make, X, y):
+    fit = make().fit(X, y)
+    ends = [X["u"].min(), X["u"].max()]
+    with pytest.warns(UserWarning, match="2 of 2 values of 'u' lie outside"):
+        np.testing.assert_array_equal(fit.coef_at([-5, 1e9]), fit.coef_at(ends))
+    with pytest.warns(UserWarning, match="outside the fitted range"):
+        outside = fit.predict(X.assign(u=11.0))
+    np.testing.assert_array_equal(outside, fit.predict(X.assign(u=ends[1])))
+
+
+def test_coef_at_takes_values_of_the_index_only(make, X, y):
+    fit = make().fit(X, y)
+    assert fit.coef_at(5).equals(fit.coef_at(np.array([5.0])))
+    assert fit.coef_at([]).shape == (0, 4)
+    for asked, message in [(X, "not a table"), ([1, np.nan], "missing"), (START, "numbers")]:
+        with pytest.raises(ValueError, match=message):
+            fit.coef_at(asked)

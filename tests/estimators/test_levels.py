@@ -1,0 +1,97 @@
+"""Covariates of text, categories and booleans."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.estimators.cases import assert_same_fit
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+MONTHS = pd.Series(np.resize(["May", "June", "July"], 200))
+
+
+@pytest.mark.parametrize("dtype", [object, "string", "string[pyarrow]", "category"])
+def test_levels_are_dummies_against_the_first(make, dtype, X, y):
+    y = y + 2 * (MONTHS == "June")
+    dummies = X.assign(june=1.0 * (MONTHS == "June"), may=1.0 * (MONTHS == "May"))
+    fit = make().fit(X.assign(month=MONTHS.astype(dtype)), y)
+    plain = make().fit(dummies, y)
+    assert fit.effects_.index.tolist()[3:] == ["month[June]", "month[May]"]
+    assert fit.effects_["month[June]"] == "constant"
+    assert_same_fit(fit, plain)
+    one_row = X.assign(month=MONTHS).iloc[[1]]
+    np.testing.assert_allclose(fit.predict(one_row), plain.predict(dummies.iloc[[1]]))
+    assert fit.summary().facts["Reference"] == "month[July]"
+
+
+def test_a_categorical_sets_its_own_reference_and_unused_levels_go(make, X, y):
+    month = pd.Categorical(MONTHS, ["April", "May", "June", "July", "August"])
+    fit = make().fit(X.assign(month=month), y)
+    assert fit.effects_.index.tolist()[3:] == ["month[June]", "month[July]"]
+    with pytest.raises(
+        ValueError, match="'month' has levels that the fit has not seen: 'April'"
+    ):
+        fit.predict(X.assign(month="April"))
+
+
+@pytest.mark.parametrize("dtype", [bool, "boolean", "bool[pyarrow]", object])
+def test_a_boolean_is_coded_against_false(make, dtype, X, y):
+    flag = MONTHS == "May"
+    fit = make().fit(X.assign(flag=flag.astype(dtype)), y + flag)
+    plain = make().fit(X.assign(flag=1.0 * flag), y + flag)
+    assert fit.effects_.index[-1] == "flag[True]"
+    assert_same_fit(fit, plain)
+    for new in (X.assign(flag=flag), X.assign(flag=1 * flag)):
+        np.testing.assert_allclose(fit.predict(new), plain.predict(new))
+
+
+@pytest.mark.parametrize(
+    "levels",
+    [
+        ["1st", "2nd", "3rd"],
+        ["18-24", "25-34", "65+"],
+        ["A1", "A2", "B1"],
+        ["0", "few", "many"],
+    ],
+)
+def test_levels_that_contain_digits_are_still_levels(make, levels, X, y):
+    fit = make().fit(X.assign(g=np.resize(levels, len(X))), y)
+    assert fit.effects_.index.tolist()[3:] == [f"g[{level}]" for level in levels[1:]]
+
+
+@pytest.mark.parametrize("levels", [[4, 6, 8], ["4", "6", "8"]])
+def test_numbers_are_levels_when_declared_so(make, levels, X, y):
+    fit = make().fit(X.assign(g=pd.Categorical(np.resize(levels, len(X)))), y)
+    assert fit.effects_.index.tolist()[3:] == ["g[6]", "g[8]"]
+
+
+@pytest.mark.parametrize(
+    ("column", "message"),
+    [
+        (MONTHS.mask(MONTHS.index == 7, "March"), "single row: 'March'"),
+        (MONTHS.mask(MONTHS.index < 30, "may "), "only in case or spaces: 'May', 'may '"),
+        ("May", "'month' is constant"),
+    ],
+)
+def test_doubtful_levels_fit_with_a_warning(make, column, message, X, y):
+    X["month"] = column
+    with pytest.warns(UserWarning, match=message):
+        fit = make().fit(X, y)
+    assert fit.score(X, y) > 0.98
+
+
+def test_a_level_cannot_take_another_columns_name(make, X, y):
+    with pytest.raises(ValueError, match=r"'month\[May\]' would name both"):
+        make().fit(X.rename(columns={"c": "month[May]"}).assign(month=MONTHS), y)
+
+
+def test_a_covariate_may_be_named_intercept(make, X, y):
+    fit = make().fit(X.rename(columns={"b": "intercept"}), y)
+    assert fit.coef_at(5).columns.tolist() == ["(intercept)", "a", "intercept", "c"]
+    assert_same_fit(fit, make().fit(X, y))
+
+
+def test_a_numeric_covariate_cannot_turn_into_text(make, X, y):
+    with pytest.raises(ValueError, match="'a' must hold numbers, but holds 'May'"):
+        make().fit(X, y).predict(X.assign(a=MONTHS))

@@ -1,0 +1,65 @@
+"""The figure of the coefficients."""
+
+from io import StringIO
+
+import matplotlib as mpl
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+from modevcm import VCEM, teaching
+from modevcm.reports import panels
+
+
+def test_each_panel_draws_its_coefficient_over_a_rug(make, X, y):
+    fit = make().fit(X, y)
+    grid = fit.plot().axes
+    titles = ["intercept: varying", "a: varying", "b: constant", "c: zero"]
+    assert [axes.get_title() for axes in grid] == titles
+    for column, axes in enumerate(grid):
+        u, curve = axes.lines[0].get_data()
+        np.testing.assert_allclose(curve, fit.coef_at(u).iloc[:, column])
+        rug = [segment[0, 0] for segment in axes.collections[-1].get_segments()]
+        np.testing.assert_allclose(rug, np.sort(X["u"]))
+        assert axes.get_xlabel() == "u"
+
+
+def test_a_method_has_the_colour_that_the_book_gives_it():
+    assert panels.COLORS.items() <= teaching.COLORS.items()
+
+
+def test_names_are_drawn_as_text(make, X, y):
+    names = {"u": r"$\undefined$", "a": "$x_1$ in US$", "b": "_âge", "c": r"a\$b"}
+    figure, file = make().fit(X.rename(columns=names), y).plot(), StringIO()
+    with mpl.rc_context({"svg.fonttype": "none"}):
+        figure.savefig(file, format="svg")
+    assert all(f">{name}" in file.getvalue() for name in names.values())
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        pd.date_range("2001", periods=200, freq="MS"),
+        pd.date_range("2001", periods=200, freq="MS", tz="Asia/Tokyo"),
+        pd.period_range("2001-01", periods=200, freq="M"),
+    ],
+)
+def test_the_axis_speaks_in_dates(make, times, X, y):
+    axes = make().fit(X.assign(u=times), y).plot().axes[0]
+    years = [int(label.get_text()) for label in axes.get_xticklabels()]
+    assert 2000 <= min(years) < max(years) <= 2020
+
+
+def test_durations_get_a_unit(make, X, y):
+    axes = make().fit(X.assign(u=pd.to_timedelta(X["u"], "h")), y).plot().axes[0]
+    assert axes.get_xlabel() == "u (hours)"
+    assert axes.lines[0].get_xdata().max() == pytest.approx(X["u"].max())
+
+
+@pytest.mark.parametrize(("backend", "stays_open"), [("inline", False), ("ipympl", True)])
+def test_a_notebook_does_not_show_a_figure_twice(backend, stays_open, X, y, monkeypatch):
+    figure = VCEM().fit(X, y).plot()
+    monkeypatch.setattr(mpl, "get_backend", lambda: backend)
+    figure._repr_mimebundle_(include=None, exclude=None)
+    assert plt.fignum_exists(figure.number) == stays_open
