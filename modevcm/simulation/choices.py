@@ -64,6 +64,6 @@ EXPERIMENT: dict[str, Any] = {
     "models": 1,
     "p": 10,
     "cases": (1, 2, 3),
-    "replicates": 80,
+    "replicates": 60,
 }
 STORED = Path(__file__).with_name("choices.csv")
