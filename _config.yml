@@ -30,14 +30,24 @@ html:
   favicon: book/_site/static/favicon.svg
 
 sphinx:
-  extra_extensions:
-    - sphinx.ext.autodoc
-    - sphinx.ext.napoleon
-    - sphinx-mathjax-offline
   local_extensions:
     repository_links: book/_site
   recursive_update: true
   config:
+    # In full, to leave out Jupyter Book's sphinx_thebe, which raises a script error on each page.
+    extensions:
+      - jupyter_book
+      - myst_nb
+      - repository_links
+      - sphinx.ext.autodoc
+      - sphinx.ext.napoleon
+      - sphinx-mathjax-offline
+      - sphinx_book_theme
+      - sphinx_comments
+      - sphinx_copybutton
+      - sphinx_design
+      - sphinx_external_toc
+      - sphinx_togglebutton
     language: en
     myst_heading_anchors: 3
     autodoc_member_order: bysource
@@ -49,5 +59,7 @@ sphinx:
     html_static_path: [book/_site/static]
     html_css_files: [book.css]
     html_show_copyright: false
+    html_context:
+      default_mode: auto # light or dark, as the reader's system is
     html_theme_options:
       footer_content_items: author.html

@@ -1,0 +1,80 @@
+"""What nbval cannot see in the stored notebooks."""
+
+import json
+import re
+
+import nbformat
+from nbval.plugin import find_comment_markers, find_metadata_tags
+
+from tests.book.pages import CHAPTERS, PAGES, ROOT, cells, each_chapter, prose, read
+
+MACHINE_PATH = re.compile(
+    r"(?<![\w.:/])/(home|Users|root|tmp|work|usr|opt|var|private|mnt)/"
+    r"|site-packages|ipykernel_\d|\b[A-Z]:\\\\\w"
+)
+PROGRESS_BAR = re.compile(r"\d+%\|.*\||\d+\w* \[\d\d:\d\d")
+
+
+def nbval_options(cell):
+    return dict([*find_metadata_tags(cell.metadata), *find_comment_markers(cell.source)])
+
+
+def is_progress_bar(output):
+    lines = re.split(r"[\r\n]", output.get("text", "not a stream"))
+    return all(PROGRESS_BAR.search(line) for line in lines if line.strip())
+
+
+def test_every_page_is_in_the_contents_and_chapters_are_in_order():
+    files = [*CHAPTERS, *(ROOT / "book").glob("*.md")]
+    assert sorted(PAGES) == sorted(f"book/{path.stem}" for path in files)
+    numbered = [page for page in PAGES if re.match(r"book/\d", page)]
+    assert numbered
+    assert numbered == [f"book/{chapter.stem}" for chapter in CHAPTERS]
+
+
+@each_chapter
+def test_is_a_valid_notebook_whose_title_has_its_number(chapter):
+    nbformat.validate(read(chapter))
+    assert read(chapter).metadata.kernelspec.name == "python3"
+    assert prose(chapter).startswith(f"# {int(chapter.stem[:2])}. ")
+
+
+@each_chapter
+def test_every_cell_was_executed_in_order(chapter):
+    counts = [cell.execution_count for cell in cells(chapter, "code")]
+    assert counts
+    assert counts == list(range(1, len(counts) + 1))
+
+
+@each_chapter
+def test_no_error_or_warning_is_stored(chapter):
+    for cell in cells(chapter, "code"):
+        for output in cell.outputs:
+            assert output.output_type != "error", cell.source
+            assert output.get("name") != "stderr" or is_progress_bar(output), output.text
+
+
+@each_chapter
+def test_no_path_of_a_machine_is_stored(chapter):
+    assert not MACHINE_PATH.search(json.dumps(read(chapter)))
+
+
+@each_chapter
+def test_every_figure_has_alt_text(chapter):
+    for cell in cells(chapter, "code"):
+        if any("image/png" in output.get("data", {}) for output in cell.outputs):
+            assert cell.metadata.get("mystnb", {}).get("image", {}).get("alt"), cell.source
+
+
+@each_chapter
+def test_only_progress_bars_escape_comparison(chapter):
+    for cell in filter(nbval_options, cells(chapter, "code")):
+        assert nbval_options(cell) == {"check": False}, cell.source
+        assert re.search("progress|verbose|tqdm|run_study", cell.source), cell.source
+        assert all(map(is_progress_bar, cell.outputs)), cell.source
+
+
+@each_chapter
+def test_uses_no_syntax_that_jupyterlab_shows_raw(chapter):
+    directive_or_role = r"^\s*(```|:::)+\{|(?<![\w\\}])\{[a-z:]+\}`|^\(\S+\)=$"
+    assert not re.search(directive_or_role, prose(chapter), flags=re.M)

@@ -1,0 +1,54 @@
+"""The repository's address is set in one place, and the buttons follow from it."""
+
+import shutil
+
+import yaml
+from bs4 import BeautifulSoup
+
+from tests.book.pages import CHAPTERS, ROOT, build, read
+
+ADDRESS = "https://github.com/example-owner/example-name"
+
+
+def build_with(address, folder):
+    """A two-page copy of the book: the first chapter's links, and the page on running it."""
+    shutil.copytree(ROOT / "book/_site", folder / "book/_site")
+    shutil.copy(ROOT / "book/how-to-run.md", folder / "book")
+    shutil.copy(CHAPTERS[0], folder / "book/chapter.ipynb")
+    config = yaml.safe_load((ROOT / "_config.yml").read_text(encoding="utf-8"))
+    config["repository"]["url"] = address
+    toc = {
+        "format": "jb-book",
+        "root": "book/how-to-run",
+        "chapters": [{"file": "book/chapter"}],
+    }
+    (folder / "_config.yml").write_text(yaml.safe_dump(config))
+    (folder / "_toc.yml").write_text(yaml.safe_dump(toc))
+    site = build(folder, folder)
+    chapter, how_to_run = (
+        BeautifulSoup((site / f"book/{name}.html").read_bytes(), "html.parser")
+        for name in ("chapter", "how-to-run")
+    )
+    buttons = chapter.select(".article-header-buttons a[href^=http]")
+    return {button["href"] for button in buttons}, how_to_run.get_text()
+
+
+def test_without_an_address_none_is_invented(tmp_path):
+    links, how_to_run = build_with("", tmp_path)
+    assert links == set()
+    assert "pip install path/to/the/checkout" in how_to_run
+    assert not (tmp_path / "_build/colab").exists()
+
+
+def test_with_an_address_the_buttons_appear_and_colab_installs_the_package(tmp_path):
+    links, how_to_run = build_with(f"{ADDRESS}.git", tmp_path)
+    name = "example-owner/example-name"
+    assert {
+        ADDRESS,
+        f"https://mybinder.org/v2/gh/{name}/main?urlpath=lab/tree/book/chapter.ipynb",
+        f"https://colab.research.google.com/github/{name}/blob/colab-notebooks/book/chapter.ipynb",
+    } <= links
+    assert f"pip install git+{ADDRESS}@main" in how_to_run
+    install, *rest = read(tmp_path / "_build/colab/book/chapter.ipynb").cells
+    assert install.source == f"%pip install --quiet git+{ADDRESS}@main"
+    assert rest == read(CHAPTERS[0]).cells

@@ -1,0 +1,67 @@
+"""The files of the built site. These tests need no browser."""
+
+from functools import cache
+from urllib.parse import unquote, urlsplit
+
+import pytest
+from bs4 import BeautifulSoup
+
+from tests.book.pages import PAGES, ROOT, each_chapter
+
+each_page = pytest.mark.parametrize("name", PAGES)
+ASSIGNMENTS = ROOT / "book/assignments"
+
+
+@cache
+def parse(path):
+    return BeautifulSoup(path.read_text(encoding="utf-8"), "html.parser")
+
+
+def linked_files(page):
+    """Each file of the site that the page refers to, with the anchor that it asks for."""
+    for tag in parse(page).select("[href], [src]"):
+        url = urlsplit(tag.get("href") or tag.get("src") or "")
+        if not url.scheme and not url.netloc:
+            path = (page.parent / unquote(url.path)).resolve() if url.path else page
+            yield path, unquote(url.fragment)
+
+
+@each_page
+def test_links_and_images_lead_somewhere_inside_the_site(site, name):
+    page = site / f"{name}.html"
+    assert not parse(page).select("article span.xref.myst:not(.download)")  # unresolved links
+    for path, anchor in set(linked_files(page)):
+        assert path.is_relative_to(site) and path.is_file(), path
+        assert not anchor or parse(path).find(id=anchor), f"{path.name}#{anchor}"
+
+
+@each_page
+def test_page_is_under_three_megabytes_with_its_images(site, name):
+    page = site / f"{name}.html"
+    images = {path for path, _ in linked_files(page) if path.parent.name == "_images"}
+    assert sum(path.stat().st_size for path in [page, *images]) < 3_000_000
+
+
+@each_chapter
+def test_chapter_can_be_downloaded_as_a_notebook(site, chapter):
+    page = site / "book" / f"{chapter.stem}.html"
+    button = parse(page).select_one("a.btn-download-source-button")
+    assert (page.parent / button["href"]).read_bytes() == chapter.read_bytes()
+
+
+def test_the_students_copies_are_offered(site):
+    offered = {path.read_bytes() for path, _ in linked_files(site / "book/teaching.html")}
+    copies = list(ASSIGNMENTS.glob("release/*/*.ipynb"))
+    assert copies
+    assert [copy.name for copy in copies if copy.read_bytes() not in offered] == []
+
+
+def test_the_solutions_are_neither_rendered_nor_shipped(site):
+    sources = list(ASSIGNMENTS.glob("source/*/*.ipynb"))
+    assert sources
+    assert all(b"BEGIN SOLUTION" in source.read_bytes() for source in sources)
+    assert not list(site.glob("**/assignments"))
+    for path in site.rglob("*"):
+        # the teaching page explains the markers, so it may name them
+        if path.is_file() and path.stem != "teaching":
+            assert b"BEGIN SOLUTION" not in path.read_bytes(), path
