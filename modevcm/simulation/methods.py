@@ -27,8 +27,9 @@ def estimators_of(methods: Methods | None) -> dict[str, BaseEstimator]:
             if not isinstance(estimator, BaseEstimator):
                 raise TypeError(f"{name!r} must be an estimator, such as VCEM().")
         return dict(methods)
-    names = list(methods) if isinstance(methods, Iterable) else [methods]
-    names = [methods] if isinstance(methods, str) else names
+    if isinstance(methods, str) or not isinstance(methods, Iterable):
+        methods = [methods]
+    names = list(methods)
     for name in names:
         if name not in METHODS:
             raise ValueError(

@@ -40,7 +40,8 @@ def run_fit(row: Row, estimator: BaseEstimator) -> Row:
         if not math.isfinite(curve_mse):
             raise FloatingPointError("the fitted curves are not finite")
     except Exception as error:  # one bad fit must not end the study
-        return row._replace(error=" ".join(f"{type(error).__name__}: {error}".split()))
+        one_line = " ".join(f"{type(error).__name__}: {error}".split())
+        return row._replace(error=one_line[:500])
     converged = bool(getattr(fit, "converged_", True))
     curve_mse = float(f"{curve_mse:.6g}")
     return row._replace(sv=sv, sc=sc, sz=sz, curve_mse=curve_mse, converged=converged)
