@@ -1,0 +1,95 @@
+"""One round's work: choose the model at the current fit, then run modal EM on it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from modevcm.core.adaptive.design import Design
+from modevcm.core.adaptive.recipe import Recipe
+from modevcm.core.adaptive.search import Model, search
+from modevcm.core.arrays import Matrix, Vector
+from modevcm.core.bandwidth import f_hat, g_hat
+from modevcm.core.kernel import kernel
+from modevcm.core.linear import solve
+
+STILL = 0.05  # a step's squared length, in standard errors, below which EM stops
+MAX_STEPS = 200
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """A loss, in the form of the weighted least squares that stands in for it.
+
+    ``weights`` maps residuals to precisions. They overstate the loss's curvature by the
+    factor ``stretch``. ``unit`` is the typical noise, the unit of the priors.
+    """
+
+    weights: Callable[[Vector], Vector]
+    stretch: float
+    unit: float
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A fit of one model. ``covariance`` is that of the model's free entries of γ."""
+
+    model: Model
+    gamma: Matrix
+    covariance: Matrix
+    residuals: Vector
+    weights: Vector
+    leverage: Vector
+    converged: bool
+
+    @property
+    def errors(self) -> Vector:
+        """The residuals, enlarged by what the fit took out of them."""
+        return self.residuals / np.sqrt(1 - self.leverage)
+
+
+def modal_weighting(
+    errors: Vector, scale: Vector, h: float, unit: float, calibrate: bool = True
+) -> Weighting:
+    """The kernel objective, multiplied so that it behaves like a log likelihood.
+
+    ``errors`` are already divided by each row's ``scale``.
+    """
+    F, G = f_hat(errors, h), g_hat(errors, h)
+    variance = G / F**2 if calibrate else float(np.mean(errors**2))
+    factor = 1 / (-F * h**2 * max(variance, 0.1 * unit**2) * scale**2)
+    stretch = float(kernel(errors, h).mean()) / (-F * h**2)
+    return Weighting(lambda residuals: factor * kernel(residuals / scale, h), stretch, unit)
+
+
+def climb(
+    design: Design, y: Vector, residuals: Vector, weighting: Weighting, model: Model
+) -> Estimate:
+    """Modal EM, with the model's prior precisions as a ridge in the M-step."""
+    free, gamma = model.free, np.zeros(model.precision.shape)
+    for _ in range(MAX_STEPS):
+        weights = weighting.weights(residuals)
+        gram, moment = design.normal_equations(y, weights, free)
+        gamma[free] = solve(gram, moment, model.precision[free])
+        previous, residuals = residuals, y - design.fitted(gamma)
+        if converged := bool(weights @ (residuals - previous) ** 2 < STILL):
+            break
+    covariance = np.linalg.inv(gram / weighting.stretch + np.diag(model.precision[free]))
+    leverage = np.minimum(weights * design.variances(covariance, free), 0.9)
+    return Estimate(model, gamma, covariance, residuals, weights, leverage, converged)
+
+
+def improve(
+    design: Design,
+    y: Vector,
+    residuals: Vector,
+    weighting: Weighting,
+    model: Model,
+    recipe: Recipe,
+) -> Estimate:
+    """Search for a better model on the pseudo-response, and fit it."""
+    pseudo = y + (weighting.stretch - 1) * residuals
+    weights = weighting.weights(residuals) / weighting.stretch
+    gram, moment = design.normal_equations(pseudo, weights, np.ones_like(model.free))
+    model = search(gram, moment, model, weighting.unit, recipe)
+    return climb(design, y, residuals, weighting, model)

@@ -1,0 +1,73 @@
+"""A scale for each observation's noise, and with it a bandwidth for each."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from modevcm.core.arrays import Matrix, Vector
+
+SMALLEST_SCALE = 1e-6  # of the spread of y; an exact fit would give a scale of zero
+FLOOR = 0.1  # no row's scale is below this share of the median scale
+WILD = 5.0  # a residual beyond this many scales says nothing about the scale
+DEGREES = 3  # of the t likelihood
+
+
+def robust_scale(residuals: Vector) -> float:
+    """The median absolute residual, in the multiple that is σ for normal noise."""
+    return max(float(np.median(np.abs(residuals))) / 0.6745, SMALLEST_SCALE)
+
+
+def noise_features(u: Vector, X: Matrix) -> Matrix:
+    """What log scale may depend on: 1, u, u², and each x (tails tamed) and log |x|."""
+    x = X[:, 1:]
+    return np.column_stack(
+        [X[:, 0], u, (u - 0.5) ** 2, np.arcsinh(x / 2), np.log(abs(x) + 0.05)]
+    )
+
+
+@dataclass(frozen=True)
+class Noise:
+    """A model of the noise scale, relative to its median: log scale = features · coef."""
+
+    coef: Vector
+    limits: tuple[float, float] = (0.0, 0.0)  # of log scale, so that it cannot run away
+
+    def scale(self, features: Matrix) -> Vector:
+        """Each row's relative scale."""
+        return np.exp(np.clip(features @ self.coef, *self.limits))
+
+
+def forward_select(gram: Matrix, moment: Vector, price: float) -> Vector:
+    """Least squares on the first column and every other that lowers RSS by the price."""
+    chosen, coef = [0], np.zeros(len(moment))
+    while True:
+        rows = gram[chosen]
+        inverse = np.linalg.inv(rows[:, chosen])
+        coef[chosen] = inverse @ moment[chosen]
+        unexplained = gram.diagonal() - np.sum(rows * (inverse @ rows), axis=0)
+        gain = (moment - gram @ coef) ** 2 / np.maximum(unexplained, 1e-6 * gram[0, 0])
+        if gain.max() <= price:
+            return coef
+        chosen.append(int(gain.argmax()))
+
+
+def scale_steps(scaled: Vector) -> Vector:
+    """The change of log scale that each scaled residual asks for, under a t likelihood."""
+    z2 = (scaled / robust_scale(scaled)) ** 2
+    share, tame = z2 / (DEGREES + z2), z2 < WILD**2
+    slope = max(float(np.mean(2 * share * (1 - share))), 0.05)
+    return np.where(tame, share - share[tame].mean(), 0) / slope
+
+
+def fit_noise(features: Matrix, residuals: Vector, noise: Noise) -> Noise:
+    """Improve a noise model by two scoring steps, choosing its features afresh in each."""
+    gram, price = features.T @ features, np.log(features.size)  # log n + log(features)
+    for _ in range(2):
+        scale = noise.scale(features)
+        steps = scale_steps(residuals / scale)
+        variance = max(float(np.mean(steps**2)), 0.5)  # 0.5 is the least for normal noise
+        coef = forward_select(gram, (np.log(scale) + steps) @ features, price * variance)
+        coef[0] -= np.median(features @ coef)
+        logs = features @ coef
+        noise = Noise(coef, (max(logs.min(), np.log(FLOOR)), logs.max()))
+    return noise

@@ -1,0 +1,43 @@
+"""A first fit that neither wild responses nor wild covariates can drag away."""
+
+import numpy as np
+
+from modevcm.core.adaptive.climb import Estimate, Weighting, improve
+from modevcm.core.adaptive.design import Design
+from modevcm.core.adaptive.noise import robust_scale
+from modevcm.core.adaptive.recipe import Recipe
+from modevcm.core.adaptive.search import Model
+from modevcm.core.arrays import Matrix, Vector
+
+
+def trust(X: Matrix) -> Vector:
+    """One for an ordinary row, and down to 1/81 for a row with a far-off covariate."""
+    low, middle, high = np.quantile(X, [0.25, 0.5, 0.75], axis=0)
+    spread = np.where(high > low, (high - low) / 1.349, np.inf)  # a rare level is not far
+    distance = np.max(np.abs(X - middle) / spread, axis=1)
+    return np.clip(distance / 3, 1, 3) ** -4
+
+
+def huber_weighting(unit: float, trusted: Vector | float, corner: float) -> Weighting:
+    """Squared loss out to ``corner`` units of noise, and absolute loss beyond."""
+
+    def weights(residuals: Vector) -> Vector:
+        return trusted / unit**2 / np.maximum(np.abs(residuals) / (corner * unit), 1)
+
+    return Weighting(weights, 1.0, unit)
+
+
+def robust_start(design: Design, y: Vector, recipe: Recipe) -> Estimate:
+    """Grow a model from nothing for as long as that keeps shrinking the residuals.
+
+    ``y`` has median zero and a robust scale of one.
+    """
+    trusted = trust(design.X) if recipe.distrust_leverage else 1.0
+    corner = 0.7 if recipe.robust_start else np.inf
+    model, residuals, unit = Model.empty(design.X.shape[1], design.B.shape[1]), y, 1.0
+    while True:  # ends, because the unit shrinks by a fixed factor and has a floor
+        weighting = huber_weighting(unit, trusted, corner)
+        fit = improve(design, y, residuals, weighting, model, recipe)
+        if robust_scale(fit.errors) > 0.85 * unit:
+            return fit
+        model, residuals, unit = fit.model, fit.residuals, robust_scale(fit.errors)
