@@ -6,8 +6,12 @@ parts:
   - caption: Start
     chapters:
       - file: book/how-to-run
-  # - caption: The method
-  #   chapters:
+  - caption: The method
+    chapters:
+      - file: book/02-why-the-mode
+      - file: book/03-b-splines
+      - file: book/04-modal-em
+      - file: book/05-bandwidth
   # - caption: Beyond the paper
   #   chapters:
   # - caption: Replications
