@@ -12,6 +12,9 @@ parts:
       - file: book/03-b-splines
       - file: book/04-modal-em
       - file: book/05-bandwidth
+      - file: book/06-scad
+      - file: book/07-two-step
+      - file: book/08-knots-and-lambda
   # - caption: Beyond the paper
   #   chapters:
   # - caption: Replications
