@@ -21,4 +21,5 @@ parts:
   #   chapters:
   - caption: Reference
     chapters:
+      - file: book/teaching
       - file: book/contributing
