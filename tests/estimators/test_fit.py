@@ -9,6 +9,8 @@ import pytest
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 
 from modevcm import BSE, VCEM
+from modevcm.core.settings import Settings, baseline_settings
+from modevcm.core.two_step import two_step
 from modevcm.datasets import load_boston
 from modevcm.estimators.units import standardise
 from tests.estimators.cases import EFFECTS, sample, truth
@@ -51,13 +53,6 @@ def test_the_index_alone_gives_a_smoother(make, X):
     np.testing.assert_allclose(fit.predict(X["u"]), np.sin(X["u"] / 2), atol=0.1)
 
 
-@pytest.mark.parametrize("make_two_step", [VCEM, BSE, lambda index: BSE(index, "l1")])
-def test_boston_is_fitted_about_as_closely_as_published(make_two_step):
-    data = load_boston()
-    X, y = data.drop(columns="medv"), data["medv"]
-    assert 1 - make_two_step("lstat").fit(X, y).score(X, y) <= 0.22
-
-
 @pytest.mark.parametrize("estimator", [BSE(), VCEM(bandwidth=1e4)])
 def test_without_a_penalty_or_a_kernel_the_fit_is_least_squares(estimator, X, y):
     fit = estimator.set_params(n_knots=0, lambda1=0, lambda2=0).fit(X, y)
@@ -74,19 +69,30 @@ def test_fixed_choices_come_back_in_the_users_units(X, y):
     np.testing.assert_allclose(fit.knots_, np.linspace(X["u"].min(), X["u"].max(), 5)[1:-1])
 
 
+@pytest.mark.parametrize("option", [{"edf": "functions"}, {"sic_weight": 0}])
+def test_a_cheaper_criterion_keeps_more_curves(option):
+    X, y = sample(n=150, noise=2.0)
+    default, cheaper = (VCEM(**o).fit(X, y).effects_.eq("varying").sum() for o in ({}, option))
+    assert cheaper > default
+
+
 @pytest.mark.parametrize(
-    ("estimator", "option"),
+    ("estimator", "settings"),
     [
-        (VCEM(lambda1=0.3, lambda2=0.3), {"m_step": "printed"}),
-        (VCEM(), {"edf": "functions"}),
-        (VCEM(), {"sic_weight": 0}),
-        (BSE(lambda1=0.02), {"norm": "l1"}),
+        (VCEM(), Settings()),
+        (VCEM(m_step="printed"), Settings(printed_m_step=True)),
+        (BSE(), baseline_settings(grouped=True)),
+        (BSE(norm="l1"), baseline_settings(grouped=False)),
     ],
 )
-def test_each_reading_changes_the_fit(estimator, option):
-    X, y = sample(n=150, noise=2.0)
-    default = estimator.fit(X, y).predict(X)
-    assert np.abs(estimator.set_params(**option).fit(X, y).predict(X) - default).max() > 1e-3
+def test_an_estimator_runs_the_core_with_its_settings(estimator, settings):
+    data = load_boston()  # on which these four give four different answers
+    x, y = data.drop(columns=["lstat", "medv"]), data["medv"]
+    u, design, response = standardise(data["lstat"], x, y)
+    fitted = np.sum(design * two_step(u, design, response, settings)[0].coef_at(u), axis=1)
+    fit = estimator.set_params(index="lstat").fit(data.drop(columns="medv"), y)
+    np.testing.assert_allclose(fit.predict(data), y.mean() + y.std(ddof=0) * fitted)
+    assert settings.printed_m_step or fit.score(data, y) >= 1 - 0.22  # published: about 0.2
 
 
 @pytest.mark.parametrize(
@@ -96,6 +102,7 @@ def test_each_reading_changes_the_fit(estimator, option):
         (VCEM, "n_knots", 2.5),
         (VCEM, "n_knots", True),
         (VCEM, "bandwidth", 0),
+        (VCEM, "bandwidth", 1e-200),
         (VCEM, "bandwidth", "auto"),
         (VCEM, "lambda1", np.nan),
         (BSE, "lambda2", np.inf),

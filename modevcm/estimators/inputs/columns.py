@@ -17,6 +17,13 @@ Column: TypeAlias = Vector | pd.Categorical | pd.Index
 NUMBERS = ("floating", "integer", "mixed-integer-float", "decimal", "empty")
 
 
+def read_columns(frame: pd.DataFrame) -> dict[Hashable, Column]:
+    """Every column of a frame, by name."""
+    if set(frame.dtypes) == {np.dtype(float)}:  # the commonest table, in one step
+        return dict(zip(frame.columns.tolist(), frame.to_numpy().T))
+    return {name: read_column(column) for name, column in frame.items()}
+
+
 def read_column(column: pd.Series) -> Column:
     """The column's values, with NaN or NaT where they are missing."""
     dtype = column.dtype

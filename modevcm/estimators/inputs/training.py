@@ -8,7 +8,7 @@ import pandas as pd
 
 from modevcm.core.arrays import Mask
 from modevcm.estimators.inputs.coding import Covariate, term_names
-from modevcm.estimators.inputs.columns import Column, read_column
+from modevcm.estimators.inputs.columns import Column, read_columns
 from modevcm.estimators.inputs.containers import as_frame, as_series, check_paired
 from modevcm.estimators.inputs.index import IndexScale, find_index
 from modevcm.estimators.inputs.layout import check_layout, check_not_identifier, is_counter
@@ -21,7 +21,7 @@ def useful_columns(
     frame: pd.DataFrame, index: Hashable
 ) -> tuple[dict[Hashable, Column], Hashable]:
     """Every column but empty ones and a row counter, and which of them is the index."""
-    columns = {name: read_column(column) for name, column in frame.items()}
+    columns = read_columns(frame)
     asked = index if isinstance(index, str) else None
     empty = [name for name, column in columns.items() if gaps(column).all()]
     if asked in empty or len(empty) == len(columns):
