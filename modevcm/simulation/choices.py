@@ -40,7 +40,7 @@ class Variant(VCEM):
         self.value = value
 
     def _settings(self) -> Settings:
-        value = SPLITS[self.value] if self.setting == "split" else self.value
+        value: Any = SPLITS[self.value] if self.setting == "split" else self.value
         return replace(super()._settings(), **{self.setting: value})
 
 
