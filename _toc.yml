@@ -15,6 +15,8 @@ parts:
       - file: book/06-scad
       - file: book/07-two-step
       - file: book/08-knots-and-lambda
+      - file: book/09-theorems
+      - file: book/10-baselines
   # - caption: Beyond the paper
   #   chapters:
   # - caption: Replications
