@@ -17,7 +17,7 @@ from tqdm import tqdm
 from modevcm.core.arrays import Integers, Matrix, Vector
 from modevcm.core.labels import LABEL_NAMES, ZERO
 from modevcm.estimators.inputs import degenerate
-from modevcm.estimators.inputs.containers import as_series
+from modevcm.estimators.inputs.containers import check_given
 from modevcm.estimators.inputs.messages import quote, warn
 from modevcm.estimators.inputs.schema import Rows
 from modevcm.estimators.inputs.training import read_training
@@ -51,6 +51,7 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
     verbose: bool
     converged_: bool
     n_iter_: int
+    _model: Any  # the fit in standard units, with its ``basis`` and ``coef_at``
 
     _modal = True
 
@@ -66,10 +67,6 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
     @abstractmethod
     def _solve(self, u: Vector, X: Matrix, y: Vector, tick: Callable[[], object]) -> Integers:
         """Fit in standard units, set the attributes, and return each column's label."""
-
-    @abstractmethod
-    def _alpha(self, u: Vector) -> Matrix:
-        """In standard units, the coefficients of the columns that ``_solve`` was given."""
 
     @abstractmethod
     def _choices(self) -> dict[str, str]:
@@ -130,7 +127,7 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
 
     def _forget(self) -> None:
         """Drop all that a fit has set, so that a failed one leaves nothing stale."""
-        private = ("_schema", "_units", "_used", "_rug", "_model")
+        private = ("_schema", "_units", "_used", "_rug", "_model", "_effects")
         for name in [name for name in vars(self) if name.endswith("_") or name in private]:
             delattr(self, name)
 
@@ -139,8 +136,15 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
         labels = np.full(len(self._used), ZERO)
         with progress(self._method, self.verbose) as tick:
             labels[self._used] = self._solve(u, X, y, tick)
-        names = [LABEL_NAMES[label] for label in labels[1:]]
-        self.effects_ = pd.Series(names, self._schema.terms[1:], dtype=str, name="effect")
+        # undoing the centring of a covariate adds a multiple of its curve to the intercept
+        labels[0] = labels.max()
+        self._effects = [LABEL_NAMES[label] for label in labels]
+        terms, scale = self._schema.terms, self._schema.index
+        self.effects_ = pd.Series(self._effects[1:], terms[1:], dtype=str, name="effect")
+        splines = self._model.basis.splines
+        knots = self._units.restore_index(splines.t[splines.k + 1 : -splines.k - 1])
+        self.n_knots_ = len(knots)
+        self.knots_ = knots if scale.origin is None else scale.values(knots)
 
     def _prepare(self, table: Any, response: Any) -> tuple[Vector, Matrix, Vector]:
         """The arrays that the mathematics takes. Remembers how to make them again."""
@@ -198,7 +202,7 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
 
     def _coefficients(self, u: Vector, labels: pd.Index) -> pd.DataFrame:
         alpha = np.zeros((len(u), len(self._used)))
-        alpha[:, self._used] = self._alpha(u)
+        alpha[:, self._used] = self._model.coef_at(u)
         return pd.DataFrame(self._units.restore_coefficients(alpha), labels, self._schema.terms)
 
     def coef_at(self, values: Any) -> pd.DataFrame:
@@ -224,9 +228,17 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
         rows = self._schema.read(table, response, self.missing, type(self).__name__)
         return rows, self._unit_index(rows.u), self._units.covariates(rows.x)[:, self._used]
 
+    def _read_pairs(self, table: Any, response: Any) -> tuple[Rows, Vector, Matrix]:
+        """The same, where there must be a response and at least one complete row."""
+        check_given(response)
+        rows, u, X = self._read(table, response)
+        if not len(u):
+            raise ValueError("X and y have no complete row.")
+        return rows, u, X
+
     def _fitted(self, u: Vector, X: Matrix) -> Vector:
         """The fitted values, in standard units."""
-        return np.einsum("ij,ij->i", X, self._alpha(u))
+        return np.einsum("ij,ij->i", X, self._model.coef_at(u))
 
     def _per_row(self, rows: Rows, values: Vector) -> Vector:
         """Standardised responses in the user's units, with NaN for each incomplete row."""
@@ -270,7 +282,7 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
         -------
         float
         """
-        rows, u, covariates = self._read(X, as_series(y) if y is None else y)
+        rows, u, covariates = self._read_pairs(X, y)
         weights = None if sample_weight is None else np.asarray(sample_weight)[rows.complete]
         fitted = self._units.restore_response(self._fitted(u, covariates))
         return float(r2_score(rows.y, fitted, sample_weight=weights))
@@ -294,7 +306,7 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
 
     def _table(self) -> tuple[pd.DataFrame, tuple[str, ...]]:
         """The summary's table, and the notes on how to read it."""
-        table = effects_table(self._coefficients(*self._grid()), ["varying", *self.effects_])
+        table = effects_table(self._coefficients(*self._grid()), self._effects)
         return table, (
             "A constant has an estimate; a curve has its lowest and highest values.",
         )
@@ -317,7 +329,7 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
         from modevcm.reports.curves import plot_curves  # Matplotlib is slow to import
 
         curves, rug = self._coefficients(*self._grid()), self._schema.index.values(self._rug)
-        return plot_curves(curves, ["varying", *self.effects_], rug, self._method, bands)
+        return plot_curves(curves, self._effects, rug, self._method, bands)
 
     def plot(self) -> "Figure":
         """Draw each coefficient against the index, over a rug of the index's values.

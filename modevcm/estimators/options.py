@@ -26,3 +26,9 @@ def check_number(name: str, value: Any, positive: bool = False, whole: bool = Fa
         kind = "a whole number" if whole else "a finite number"
         bound = "above 0" if positive else "of at least 0"
         raise ValueError(f"{name} must be {kind} {bound}, not {value!r}.")
+
+
+def check_level(level: Any) -> None:
+    """A chance, strictly between 0 and 1."""
+    if not (isinstance(level, Real) and 0 < float(level) < 1):
+        raise ValueError(f"level must be between 0 and 1, such as 0.95, not {level!r}.")

@@ -54,20 +54,13 @@ class TwoStepRegressor(VaryingCoefficientRegressor):
             self._check_knots(self.n_knots, u, X.shape[1] - 1)
         self._model, rounds = two_step(u, X, y, self._settings(), tick)
         tick()  # the round that settled it
-        fit, splines = self._model, self._model.basis.splines
-        knots = self._units.restore_index(splines.t[splines.k + 1 : -splines.k - 1])
-        scale = self._schema.index
-        self.n_knots_ = len(knots)
-        self.knots_ = knots if scale.origin is None else scale.values(knots)
+        fit = self._model
         self.lambda1_, self.lambda2_ = float(fit.lambda1), float(fit.lambda2)
         self.converged_, self.n_iter_ = fit.converged, len(rounds)
         if self._modal:
             self.bandwidth_ = fit.bandwidth * self._units.y_scale
             self.bandwidth_at_end_ = fit.bandwidth_at_end
         return fit.labels
-
-    def _alpha(self, u: Vector) -> Matrix:
-        return self._model.coef_at(u)
 
     def _choices(self) -> dict[str, str]:
         shapes = {2: ", and curves are straight lines", 3: ", and curves are quadratics"}

@@ -62,6 +62,13 @@ class Units:
         """A standardised response, back in its own units."""
         return self.y_centre + self.y_scale * y
 
+    def coefficient_map(self) -> Matrix:
+        """The linear part of ``restore_coefficients``: a row for each restored one."""
+        slopes = self.y_scale / self.x_scale
+        matrix = np.diag([self.y_scale, *slopes])
+        matrix[0, 1:] = -slopes * self.x_centre
+        return matrix
+
     def restore_coefficients(self, alpha: Matrix) -> Matrix:
         """Standardised coefficients (m, p + 1), back in the units of x and y."""
         slopes = alpha[:, 1:] * (self.y_scale / self.x_scale)

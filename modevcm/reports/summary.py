@@ -5,7 +5,11 @@ import unicodedata
 from dataclasses import dataclass
 from html import escape
 
+import numpy as np
 import pandas as pd
+
+from modevcm.core.arrays import Integers, Matrix
+from modevcm.core.labels import LABEL_NAMES
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -117,3 +121,12 @@ def effects_table(curves: pd.DataFrame, effects: list[str]) -> pd.DataFrame:
         "highest": curves.max().where(varying),
     }
     return pd.DataFrame(table).rename_axis("term")
+
+
+def margins_table(evidence: Matrix, labels: Integers, terms: pd.Index) -> pd.DataFrame:
+    """Each term's runner-up label and its lead over it, from each label's log odds."""
+    own = labels[:, None] == np.arange(len(LABEL_NAMES))
+    others = np.where(own, -np.inf, evidence)
+    runner_up = np.array(LABEL_NAMES)[others.argmax(axis=1)]
+    margin = evidence[own] - others.max(axis=1)
+    return pd.DataFrame({"runner_up": runner_up, "margin": margin}, terms)

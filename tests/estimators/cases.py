@@ -6,9 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from modevcm import BSE, VCEM
+from modevcm import BSE, VCEM, ModeVCM
 
-ESTIMATORS = {"VCEM": VCEM, "BSE_L1": partial(BSE, norm="l1"), "BSE_L2": BSE}
+ESTIMATORS = {
+    "VCEM": VCEM,
+    "BSE_L1": partial(BSE, norm="l1"),
+    "BSE_L2": BSE,
+    "ModeVCM": ModeVCM,
+}
 EFFECTS = {"a": "varying", "b": "constant", "c": "zero"}
 
 

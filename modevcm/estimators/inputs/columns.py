@@ -68,7 +68,7 @@ def read_objects(name: Hashable, values: np.ndarray) -> Column:
     try:
         return values.astype(float)
     except (TypeError, ValueError) as error:
-        raise TypeError(f"{quote(name)} must hold numbers, text or dates: {error}.") from None
+        raise TypeError(f"{quote(name)} must hold numbers, text or dates: {error}") from None
 
 
 def read_text(name: Hashable, values: np.ndarray) -> pd.Categorical:

@@ -1,10 +1,12 @@
 """Whatever holds X and y, as a pandas frame and a series."""
 
 from collections.abc import Mapping
+from os import PathLike
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 from scipy import sparse
 from sklearn.exceptions import DataConversionWarning
 
@@ -38,7 +40,12 @@ def as_frame(X: Any) -> tuple[pd.DataFrame, bool]:
     if sparse.issparse(X):
         raise TypeError("Sparse input is not supported. Convert it with toarray().")
     X = from_other_library(X)
+    if isinstance(X, str | PathLike):
+        raise TypeError("X must be a table, not a file's name. Read it with pd.read_csv.")
+    if isinstance(X, Mapping) and not any(map(is_list_like, X.values())):
+        X = [X]  # a single row
     records = isinstance(X, np.ndarray) and X.dtype.names
+    records = records or (isinstance(X, list) and X and isinstance(X[0], Mapping))
     if records or isinstance(X, Mapping) or (isinstance(X, pd.Series) and X.name is not None):
         X = pd.DataFrame(X)
     if isinstance(X, pd.DataFrame):
@@ -69,10 +76,15 @@ def check_names(names: pd.Index) -> None:
         )
 
 
-def as_series(y: Any) -> pd.Series:
-    """y as a series, which has a name."""
+def check_given(y: Any) -> None:
+    """There must be a response."""
     if y is None:
         raise ValueError("This estimator requires y to be passed, but the target y is None.")
+
+
+def as_series(y: Any) -> pd.Series:
+    """y as a series, which has a name."""
+    check_given(y)
     if isinstance(y, str):
         raise ValueError(f"y must hold the response's values: pass data[{quote(y)}].")
     y = from_other_library(y)

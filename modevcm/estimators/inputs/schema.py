@@ -25,6 +25,7 @@ class Rows:
     x: Matrix
     y: Vector
     complete: Mask
+    labels: pd.Index
 
 
 def read_response(response: pd.Series) -> Vector:
@@ -69,6 +70,8 @@ class Schema:
         if absent := [name for name in needed if name not in frame.columns]:
             check_layout(frame)
             hint = suggestion(absent[0], [name for name in frame.columns if name not in needed])
+            if frame.shape[1] == 1 and absent[0] in frame.index:
+                hint = " For one row, use X.iloc[[i]] rather than X.iloc[i]."
             raise ValueError(
                 f"X is missing columns that the fit used: {listing(absent)}.{hint}"
             )
@@ -91,4 +94,5 @@ class Schema:
             fate = "get NaN" if y is None else "are left out"
             warn(f"{incomplete.sum()} of {len(frame)} rows {fate}: {account}.")
             columns = {name: column[~incomplete] for name, column in columns.items()}
-        return Rows(*self.code(columns), values[~incomplete], ~incomplete)
+        keep = ~incomplete
+        return Rows(*self.code(columns), values[keep], keep, frame.index[keep])

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.stats import rankdata
 
-from modevcm.core.arrays import Mask
+from modevcm.core.arrays import Mask, Vector
 from modevcm.estimators.inputs.coding import Covariate, term_names
 from modevcm.estimators.inputs.columns import Column, read_columns
 from modevcm.estimators.inputs.containers import as_frame, as_series, check_paired
@@ -27,7 +28,9 @@ def useful_columns(
     if asked in empty or len(empty) == len(columns):
         raise ValueError(f"Every value is missing (NaN) in {listing(empty)}.")
     others = [name for name in columns if name not in empty and name != asked]
-    counters = [name for name in others if len(others) > 1 and is_counter(name, columns[name])]
+    counters = [name for name in others if is_counter(name, columns[name])]
+    if len(empty) + len(counters) == len(columns):
+        counters = []  # all that is left, and so the index
     for name in empty + counters:
         del columns[name]
     found = find_index(index, list(columns), frame.index.names)
@@ -61,6 +64,11 @@ def useful_rows(columns: Named, rows: pd.Index, missing: str) -> Mask:
     return ~incomplete
 
 
+def same_order(column: Column | None, values: Vector) -> bool:
+    """Whether a column ranks the rows as the response does, as would its logarithm."""
+    return isinstance(column, np.ndarray) and np.array_equal(rankdata(column), rankdata(values))
+
+
 def read_training(
     X: Any, y: Any, index: Hashable, missing: str, check_size: Callable[[int, int], None]
 ) -> tuple[Schema, Rows]:
@@ -80,7 +88,7 @@ def read_training(
     keep = useful_rows([*columns.items(), (response.name, values)], frame.index, missing)
     if not keep.all():
         columns, values = {name: c[keep] for name, c in columns.items()}, values[keep]
-    if np.array_equal(columns.get(response.name, ()), values):
+    if same_order(columns.get(response.name), values):
         raise ValueError(
             f"The response {quote(response.name)} is also a column of X. Remove it with "
             f"X.drop(columns={quote(response.name)})."
@@ -97,4 +105,4 @@ def read_training(
     scale, terms = IndexScale.of(index_name, columns[index_name]), term_names(covariates)
     schema = Schema(frame.columns.tolist(), named, scale, covariates, terms, response.name)
     check_size(len(values), len(terms) - 1)
-    return schema, Rows(*schema.code(columns), values, keep)
+    return schema, Rows(*schema.code(columns), values, keep, frame.index[keep])

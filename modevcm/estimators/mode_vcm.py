@@ -1,0 +1,219 @@
+"""The estimator that we recommend."""
+
+from collections.abc import Callable, Hashable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from modevcm.core.adaptive.fit import adaptive_fit
+from modevcm.core.adaptive.recipe import Recipe
+from modevcm.core.arrays import Integers, Matrix, Vector
+from modevcm.estimators.base import VaryingCoefficientRegressor
+from modevcm.estimators.inputs.messages import warn
+from modevcm.estimators.options import check_level
+from modevcm.reports.summary import margins_table, number
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class ModeVCM(VaryingCoefficientRegressor):
+    """Modal regression with varying coefficients, with bands and prediction intervals.
+
+    It keeps the model, the kernel objective and the modal EM of ``VCEM``. It starts from
+    a robust fit, gives each row a bandwidth that follows its noise, gives each curve its
+    own smoothness, and picks each label by its posterior odds. There is nothing to tune.
+
+    Parameters
+    ----------
+    index : str or int, default=0
+        The column of ``X``, by name or by position, along which coefficients may change.
+    missing : {"error", "drop"}, default="error"
+        Whether a missing value is an error, or its row is dropped with a warning.
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Attributes
+    ----------
+    effects_ : Series
+        The label of each covariate: ``"varying"``, ``"constant"`` or ``"zero"``.
+    bandwidth_ : float
+        The bandwidth of a row whose noise is of median size, in the units of y.
+    n_knots_ : int
+        The number of interior knots of the basis that all the curves share.
+    knots_ : array-like of shape (n_knots_,)
+        The knots, which lie at quantiles of the index.
+    converged_ : bool
+        Whether two rounds came to agree.
+    n_iter_ : int
+        The number of rounds.
+    n_rows_, n_dropped_ : int
+        How many rows were fitted, and how many had missing values.
+    n_features_in_, feature_names_in_
+        The number of columns of ``X`` and their names, as in scikit-learn.
+
+    Examples
+    --------
+    >>> from modevcm import ModeVCM
+    >>> from modevcm.datasets import load_ethanol
+    >>> data = load_ethanol()
+    >>> fit = ModeVCM(index="E").fit(data[["E", "C"]], data["NOx"])
+    >>> fit.effects_["C"]
+    'varying'
+    >>> lower, upper = fit.bands([0.7, 0.9])
+    """
+
+    def __init__(
+        self, index: Hashable = 0, *, missing: str = "error", verbose: bool = False
+    ) -> None:
+        self.index = index
+        self.missing = missing
+        self.verbose = verbose
+
+    def _memory(self, n: int, p: int) -> float:
+        # Gram matrices for 20 functions a coefficient; then the table and the noise's features
+        return 8 * (3 * (20.0 * (p + 1)) ** 2 + n * (9.0 * (p + 1) + 80))
+
+    def _recipe(self) -> Recipe:
+        """The parts of the method that are switched on: all of them."""
+        return Recipe()
+
+    def _solve(self, u: Vector, X: Matrix, y: Vector, tick: Callable[[], object]) -> Integers:
+        self._model = fit = adaptive_fit(u, X, y, self._recipe(), tick)
+        self.bandwidth_ = float(fit.bandwidth * self._units.y_scale)
+        self.converged_, self.n_iter_ = bool(fit.converged), fit.n_rounds
+        return fit.model.labels
+
+    def _contrasts(self) -> tuple[Matrix, Vector]:
+        """Each of the user's coefficients as a multiple of a combination of those fitted.
+
+        The multiples are kept apart because, in extreme units, their squares overflow.
+        """
+        contrasts = self._units.coefficient_map()[:, self._used]
+        sizes = np.abs(contrasts).max(axis=1, initial=np.finfo(float).tiny)
+        return contrasts / sizes[:, None], sizes
+
+    def _bands(
+        self, u: Vector, labels: pd.Index, level: float
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        contrasts, sizes = self._contrasts()
+        half = self._model.half_widths(u, contrasts, level) * sizes
+        centre = self._coefficients(u, labels)
+        return centre - half, centre + half
+
+    def bands(self, values: Any, level: float = 0.95) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Pointwise confidence bands for the coefficients.
+
+        They allow for the bias of smoothing, but take the labels as given: a coefficient
+        labelled zero has a band of no width. ``summary`` says how firm each label is.
+
+        Parameters
+        ----------
+        values : scalar or array-like of shape (m,)
+            Values of the index, as in ``coef_at``.
+        level : float, default=0.95
+            The chance that a band covers the true coefficient at one value of the index.
+
+        Returns
+        -------
+        lower, upper : DataFrame of shape (m, p + 1)
+            Each is laid out like ``coef_at(values)``.
+        """
+        check_level(level)
+        return self._bands(*self._asked(values), level)
+
+    def predict_interval(self, X: Any, level: float = 0.9) -> tuple[Vector, Vector]:
+        """The shortest interval that holds each row's response with a given chance.
+
+        It widens with the row's own noise, and is lopsided when the noise is skewed.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (m, p + 1)
+            New rows, as in ``predict``.
+        level : float, default=0.9
+            The chance. A fit to n rows cannot reach beyond (n - 1) / (n + 1), and warns
+            if it is asked to.
+
+        Returns
+        -------
+        lower, upper : ndarray of shape (m,)
+        """
+        check_level(level)
+        rows, u, covariates = self._read(X)
+        n = len(self._model.errors)
+        if level > (reach := (n - 1) / (n + 1)):
+            warn(
+                f"The errors of {n} rows support a level of at most {reach:.4g}, so these "
+                f"intervals fall short of level={level}. Lower the level, or fit more rows."
+            )
+        fitted = self._fitted(u, covariates)
+        below, above = self._model.interval(u, covariates, level) if len(u) else (u, u)
+        return self._per_row(rows, fitted + below), self._per_row(rows, fitted + above)
+
+    def _choices(self) -> dict[str, str]:
+        choices = {"Bandwidth": f"{number(self.bandwidth_)} for a row with typical noise"}
+        if self._model.shift:
+            choices["Noise"] = "skewed, so the fit was moved to its peak"
+        return choices
+
+    def _table(self) -> tuple[pd.DataFrame, tuple[str, ...]]:
+        table, notes = super()._table()
+        contrasts, sizes = self._contrasts()
+        errors = self._model.standard_errors(np.array([0.5]), contrasts)[0] * sizes
+        table.insert(2, "std_error", np.where(table["effect"] == "constant", errors, np.nan))
+        # no margin for the intercept: its label in the user's units was never weighed
+        weighed = table.index[self._used][1:]
+        margins = margins_table(
+            self._model.model.evidence[1:], self._model.model.labels[1:], weighed
+        )
+        table[margins.columns] = margins.reindex(table.index).fillna({"runner_up": ""})
+        return table, (
+            *notes,
+            "The margin is the log odds of the label against its runner-up.",
+            "Under 3, which is odds of 20 to 1, the label is in doubt.",
+        )
+
+    def plot(self, level: float = 0.95) -> "Figure":
+        """Draw each coefficient with its band, over a rug of the index's values.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The level of the pointwise bands.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A panel for the intercept and for each covariate.
+        """
+        check_level(level)
+        return self._plot(self._bands(*self._grid(), level))
+
+    def plot_diagnostics(self, X: Any, y: Any) -> "Figure":
+        """Draw the residuals and the kernel weights, marking the rows that the fit ignores.
+
+        Parameters
+        ----------
+        X, y : array-like
+            The rows to examine, usually those of the fit, which does not keep them.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Three panels: residuals against the fitted values, residuals against the
+            index, and weights against the index. A weight is 1 at the mode. Rows with a
+            weight under 0.01 are crosses, and the furthest few carry their row labels.
+        """
+        from modevcm.reports.diagnostics import plot_diagnostics
+
+        rows, u, covariates = self._read_pairs(X, y)
+        fitted = self._fitted(u, covariates)
+        weights = self._model.weights(u, covariates, self._units.response(rows.y) - fitted)
+        fitted = self._units.restore_response(fitted)
+        columns = {"fitted": fitted, "residual": rows.y - fitted, "weight": weights}
+        index = self._schema.index.values(rows.u)
+        return plot_diagnostics(
+            pd.DataFrame(columns, rows.labels), index, self._schema.response
+        )
