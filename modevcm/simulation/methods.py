@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 from sklearn.base import BaseEstimator
 
-from modevcm import BSE, VCEM
+from modevcm import BSE, VCEM, ModeVCM
 
 Methods = str | Iterable[str] | Mapping[str, BaseEstimator]
 
@@ -13,6 +13,7 @@ METHODS: dict[str, BaseEstimator] = {
     "BSE_L1": BSE(norm="l1"),
     "BSE_L2": BSE(norm="l2"),
     "VCEM": VCEM(),
+    "ModeVCM": ModeVCM(),
 }
 
 
