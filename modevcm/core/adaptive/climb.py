@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from modevcm.core.adaptive.design import Design
+from modevcm.core.adaptive.noise import robust_scale
 from modevcm.core.adaptive.recipe import Recipe
 from modevcm.core.adaptive.search import Model, search
-from modevcm.core.arrays import Matrix, Vector
+from modevcm.core.arrays import Mask, Matrix, Vector
 from modevcm.core.bandwidth import f_hat, g_hat
 from modevcm.core.kernel import kernel
 from modevcm.core.linear import solve
@@ -49,15 +50,17 @@ class Estimate:
 
 
 def modal_weighting(
-    errors: Vector, scale: Vector, h: float, unit: float, calibrate: bool = True
+    errors: Vector, scale: Vector, h: float, admitted: Mask, calibrate: bool = True
 ) -> Weighting:
     """The kernel objective, multiplied so that it behaves like a log likelihood.
 
-    ``errors`` are already divided by each row's ``scale``.
+    ``errors`` are already divided by each row's ``scale``. Only admitted rows count.
     """
+    errors = errors[admitted]
+    unit = robust_scale(errors)
     F, G = f_hat(errors, h), g_hat(errors, h)
     variance = G / F**2 if calibrate else float(np.mean(errors**2))
-    factor = 1 / (-F * h**2 * max(variance, 0.1 * unit**2) * scale**2)
+    factor = admitted / (-F * h**2 * max(variance, 0.1 * unit**2) * scale**2)
     stretch = float(kernel(errors, h).mean()) / (-F * h**2)
     return Weighting(lambda residuals: factor * kernel(residuals / scale, h), stretch, unit)
 

@@ -1,6 +1,5 @@
 """One generous basis for every coefficient, and Π built a block of rows at a time."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +7,6 @@ from scipy.interpolate import BSpline
 from scipy.linalg import eigh
 
 from modevcm.core.arrays import Mask, Matrix, Vector
-from modevcm.core.linear import normal_equations
 from modevcm.core.splines import Basis, bsplines, design_matrix, inner_products, split_matrix
 
 BLOCK = 2**19  # entries of Π held at once, unless that is under a thousand rows
@@ -42,12 +40,10 @@ class Design:
     X: Matrix
     B: Matrix
 
-    def blocks(self, keep: Mask) -> Iterator[tuple[slice, Matrix]]:
-        """The columns of Π that ``keep`` marks, for one run of rows after another."""
-        length = max(BLOCK // np.count_nonzero(keep), 1000)
-        for first in range(0, len(self.X), length):
-            rows = slice(first, first + length)
-            yield rows, design_matrix(self.X[rows], self.B[rows], keep)
+    def runs(self, keep: Mask) -> list[slice]:
+        """Runs of rows short enough to build the columns of Π that ``keep`` marks."""
+        length = max(BLOCK // int(keep.sum()), 1000)
+        return [slice(first, first + length) for first in range(0, len(self.X), length)]
 
     def fitted(self, gamma: Matrix) -> Vector:
         """Πγ, for γ of shape (p + 1, q)."""
@@ -55,14 +51,15 @@ class Design:
 
     def normal_equations(self, y: Vector, weights: Vector, keep: Mask) -> tuple[Matrix, Vector]:
         """ΠᵀWΠ and ΠᵀWY over the marked columns."""
-        parts = (normal_equations(block, y[i], weights[i]) for i, block in self.blocks(keep))
-        gram, moment = next(parts)
-        for more_gram, more_moment in parts:
-            gram += more_gram
-            moment += more_moment
+        size, root = int(keep.sum()), np.sqrt(weights)
+        gram, moment = np.zeros((size, size)), np.zeros(size)
+        for rows in self.runs(keep):
+            weighted = design_matrix(self.X[rows] * root[rows, None], self.B[rows], keep)
+            gram += weighted.T @ weighted
+            moment += weighted.T @ (root[rows] * y[rows])
         return gram, moment
 
     def variances(self, covariance: Matrix, keep: Mask) -> Vector:
         """The variance of each fitted value, given the covariance of the marked γ."""
-        blocks = (block for _, block in self.blocks(keep))
+        blocks = (design_matrix(self.X[rows], self.B[rows], keep) for rows in self.runs(keep))
         return np.concatenate([np.einsum("ij,ij->i", b @ covariance, b) for b in blocks])

@@ -35,7 +35,7 @@ def peak_shift(errors: Vector, bandwidth: float) -> tuple[float, float]:
     """
     if abs(asymmetry(errors, bandwidth)) < CLEARLY:
         return 0.0, 0.0
-    h = 1.2 * robust_scale(errors) * len(errors) ** (-1 / 7)
+    h = 0.9 * robust_scale(errors) * len(errors) ** (-1 / 7)
     near, near_influence = smoothed_peak(errors, h)
     far, far_influence = smoothed_peak(errors, np.sqrt(2) * h)
     return 2 * near - far, float(np.sum((2 * near_influence - far_influence) ** 2))

@@ -8,7 +8,7 @@ from scipy import stats
 from modevcm.core.adaptive.design import Design
 from modevcm.core.adaptive.noise import Noise, noise_features
 from modevcm.core.adaptive.search import Model
-from modevcm.core.adaptive.uncertainty import shortest_interval
+from modevcm.core.adaptive.uncertainty import Posterior, shortest_interval
 from modevcm.core.arrays import Matrix, Vector
 from modevcm.core.splines import Basis
 
@@ -19,9 +19,8 @@ class ModalFit:
 
     basis: Basis
     model: Model
-    gamma: Matrix
-    covariance: Matrix  # of the free entries of γ, trusting the noise model
-    sandwich: Matrix  # the same, not trusting it
+    chosen: Posterior
+    wider: Posterior  # of the model that the bands allow for
     noise: Noise
     unit: float  # the noise scale of the median row
     bandwidth: float  # that row's h
@@ -32,6 +31,11 @@ class ModalFit:
     residual_df: float
     n_rounds: int
     converged: bool
+
+    @property
+    def gamma(self) -> Matrix:
+        """The coefficients, of shape (p + 1, q)."""
+        return self.chosen.gamma
 
     def coef_at(self, u: Vector) -> Matrix:
         """α(u), of shape (n, p + 1)."""
@@ -47,36 +51,22 @@ class ModalFit:
             -0.5 * ((residuals / self.scale(u, X) + self.shift) / self.bandwidth) ** 2
         )
 
-    def standard_errors(self, u: Vector, contrasts: Matrix) -> Matrix:
-        """The standard error of cᵀα(u) for each row c of ``contrasts``, one column each.
-
-        It is the larger of the two estimates, since each fails in its own way.
-        """
-        B, free = self.basis(u), self.model.free
-        variances = np.zeros((len(u), len(contrasts)))
-        for column, c in enumerate(contrasts):
-            keep = free & (c != 0)[:, None]
-            if keep.any() and len(u):
-                design, used = (
-                    Design(np.tile(c, (len(u), 1)), B),
-                    np.ix_(keep[free], keep[free]),
-                )
-                both = [
-                    design.variances(V[used], keep) for V in (self.covariance, self.sandwich)
-                ]
-                variances[:, column] = np.max(both, axis=0) + c[0] ** 2 * self.shift_variance
-        return np.sqrt(np.maximum(variances, 0))
+    def standard_errors(self, u: Vector, contrasts: Matrix, wider: bool = False) -> Matrix:
+        """The standard error of cᵀα(u) for each row c of ``contrasts``, one column each."""
+        B, posterior = self.basis(u), self.wider if wider else self.chosen
+        variances = np.column_stack([posterior.variance(B, c) for c in contrasts])
+        return np.sqrt(variances + self.shift_variance * contrasts[:, 0] ** 2)
 
     def half_widths(self, u: Vector, contrasts: Matrix, level: float) -> Matrix:
         """Half the width of the pointwise band around each cᵀα(u)."""
-        return stats.t.ppf((1 + level) / 2, self.residual_df) * self.standard_errors(
-            u, contrasts
-        )
+        gap = self.basis(u) @ (contrasts @ (self.wider.gamma - self.gamma)).T
+        error = np.hypot(self.standard_errors(u, contrasts, wider=True), gap)
+        return stats.t.ppf((1 + level) / 2, self.residual_df) * error
 
     def interval(self, u: Vector, X: Matrix, level: float) -> tuple[Vector, Vector]:
         """What to add to each row's prediction for the two ends of its interval."""
         design = Design(X, self.basis(u))
-        of_fit = design.variances(self.covariance, self.model.free)
+        of_fit = design.variances(self.chosen.covariance, self.chosen.free)
         spread = np.sqrt((self.unit * self.scale(u, X)) ** 2 + of_fit)
         low, high = shortest_interval(self.errors, level)
         return low * spread, high * spread

@@ -10,6 +10,7 @@ from modevcm.core.arrays import Integers, Mask, Matrix, Vector
 from modevcm.core.labels import CONSTANT, VARYING, ZERO, free_entries
 
 FLAT = 1e-8  # the least prior precision, as a share of the information in the data
+OBVIOUS = 20.0  # a gain in log odds that is no accident
 CURVE_ODDS = 0.1  # the prior odds of a curve against a constant
 
 
@@ -83,8 +84,12 @@ def search(gram: Matrix, moment: Vector, model: Model, unit: float, recipe: Reci
         information, score = given_the_others(gram, moment, model)
         evidence, variances = weigh_labels(information * unit**2, score * unit, recipe)
         labels, precision = model.labels.copy(), flat.copy()
-        j = np.argmax(evidence.max(axis=1) - evidence[np.arange(terms), labels])
-        labels[j] = np.argmax(evidence[j])
+        gain = evidence.max(axis=1) - evidence[np.arange(terms), labels]
+        # correlated terms can claim the same signal, so we make only the best change,
+        # and any obvious additions, which a later pass can take out again
+        change = (gain > max(OBVIOUS, gain.max() / 3)) & (labels == ZERO)
+        change[gain.argmax()] = True
+        labels[change] = evidence[change].argmax(axis=1)
         if recipe.own_smoothness:
             precision[:, 1:] += 1 / (variances * unit**2)
         model = Model(labels, precision, evidence)

@@ -1,13 +1,20 @@
 """What bands and prediction intervals are made from."""
 
 import math
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import softmax
 
 from modevcm.core.adaptive.climb import Estimate
 from modevcm.core.adaptive.design import Design
-from modevcm.core.arrays import Matrix, Vector
+from modevcm.core.adaptive.search import Model
+from modevcm.core.arrays import Mask, Matrix, Vector
+from modevcm.core.labels import VARYING
+from modevcm.core.splines import design_matrix
 
+DOUBT = 0.01  # a band allows for a curve whose posterior probability is above this
+LOOSER = 2.5  # and for prior variances this many times those of the fit
 MOST_ERRORS = 4000  # kept for prediction intervals; more are thinned to quantiles
 
 
@@ -19,6 +26,39 @@ def sandwich(design: Design, fit: Estimate) -> Matrix:
     free = fit.model.free
     meat, _ = design.normal_equations(fit.errors, (fit.weights * fit.errors) ** 2, free)
     return fit.covariance @ (meat + np.diag(fit.model.precision[free])) @ fit.covariance
+
+
+def widen(model: Model) -> Model:
+    """A model that the data cannot rule out: doubtful curves in, and looser priors."""
+    doubtful = softmax(model.evidence, axis=1)[:, VARYING] > DOUBT
+    labels = np.where(doubtful, VARYING, model.labels)
+    return replace(model, labels=labels, precision=model.precision / LOOSER)
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """An estimate of γ with two covariances of its free entries."""
+
+    gamma: Matrix
+    free: Mask
+    covariance: Matrix  # trusting the noise model
+    sandwich: Matrix  # not trusting it
+
+    @classmethod
+    def of(cls, design: Design, fit: Estimate, centre: float, spread: float) -> "Posterior":
+        """That of a fit to (y - centre) / spread, in the units of y."""
+        gamma = fit.gamma * spread
+        gamma[0, 0] += centre
+        both = fit.covariance * spread**2, sandwich(design, fit) * spread**2
+        return cls(gamma, fit.model.free, *both)
+
+    def variance(self, B: Matrix, contrast: Vector) -> Vector:
+        """The variance of contrastᵀα(u) at each row of B: the larger of the two."""
+        keep = self.free & (contrast != 0)[:, None]
+        rows = design_matrix(np.tile(contrast, (len(B), 1)), B, keep)
+        used = np.ix_(keep[self.free], keep[self.free])
+        both = [np.sum(rows @ V[used] * rows, axis=1) for V in (self.covariance, self.sandwich)]
+        return np.max(both, axis=0, initial=0)
 
 
 def held_out_errors(design: Design, fit: Estimate, noise: Vector, shift: Vector) -> Vector:
