@@ -20,10 +20,9 @@ $(READY): requirements.txt pyproject.toml
 	.venv/bin/python -m pip install --quiet --disable-pip-version-check -r requirements.txt
 	@touch $@
 
-book: $(READY) ## build the site from the stored outputs
+book: $(READY) ## build the site from the stored outputs, and print where to open it
 	rm -rf _build
 	.venv/bin/jupyter-book build . --warningiserror --keep-going --quiet
-	@echo "Open file://$(CURDIR)/_build/html/index.html"
 
 test: $(READY) ## run the tests and re-execute every chapter
 	.venv/bin/pytest --nbval $(ARGS)
