@@ -157,6 +157,9 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
         check_rows(n, p, 2, "Add rows, drop covariates or merge levels.")
         degenerate.check_varies("index", schema.index.name, rows.u)
         degenerate.check_varies("response", schema.response, rows.y)
+        degenerate.warn_of_giants(rows.u[:, None], [schema.index.name])
+        degenerate.warn_of_giants(rows.x, schema.terms[1:])
+        degenerate.warn_of_giants(rows.y[:, None], [schema.response])
         if self._modal:
             degenerate.warn_of_ties(rows.y, schema.response)
 

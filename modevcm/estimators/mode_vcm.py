@@ -105,8 +105,9 @@ class ModeVCM(VaryingCoefficientRegressor):
     def bands(self, values: Any, level: float = 0.95) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Pointwise confidence bands for the coefficients.
 
-        They allow for the bias of smoothing, but take the labels as given: a coefficient
-        labelled zero has a band of no width. ``summary`` says how firm each label is.
+        They allow for the bias of smoothing, and for any curve that the data cannot rule
+        out, so the band around a constant or a zero may bend. Otherwise they take the
+        labels as given, and a zero has a band of no width.
 
         Parameters
         ----------
@@ -133,8 +134,8 @@ class ModeVCM(VaryingCoefficientRegressor):
         X : DataFrame or array-like of shape (m, p + 1)
             New rows, as in ``predict``.
         level : float, default=0.9
-            The chance. A fit to n rows cannot reach beyond (n - 1) / (n + 1), and warns
-            if it is asked to.
+            The chance. A fit to n rows cannot reach beyond (n - 1) / (n + 1), nor any
+            fit beyond 0.9995, and warns if it is asked to.
 
         Returns
         -------
@@ -145,8 +146,8 @@ class ModeVCM(VaryingCoefficientRegressor):
         n = len(self._model.errors)
         if level > (reach := (n - 1) / (n + 1)):
             warn(
-                f"The errors of {n} rows support a level of at most {reach:.4g}, so these "
-                f"intervals fall short of level={level}. Lower the level, or fit more rows."
+                f"The {n} errors that the fit keeps support a level of at most {reach:.4g}, so "
+                f"these intervals fall short of level={level}. Lower the level."
             )
         fitted = self._fitted(u, covariates)
         below, above = self._model.interval(u, covariates, level) if len(u) else (u, u)

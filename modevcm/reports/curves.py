@@ -25,7 +25,7 @@ def plot_curves(
         # zero says nothing about an intercept, and may lie far from it
         if axes is not grid[0]:
             axes.axhline(0, color=GREY, linewidth=0.8, linestyle="--")
-        if effect == "zero":
+        if effect == "zero" and (bands is None or not upper.any()):
             axes.set(ylim=(-1, 1), yticks=[0])
         axes.vlines(rug, 0, 0.03, GREY, linewidth=0.5, transform=axes.get_xaxis_transform())
         axes.margins(y=0.1)

@@ -43,7 +43,7 @@ def index_axis(axes: Axes, index: pd.Index) -> np.ndarray:
         index = index.to_timestamp()
     if isinstance(index, pd.DatetimeIndex):
         index = index.tz_localize(None)  # the time on the clock in its own zone
-        locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+        locator = dates.AutoDateLocator(minticks=2, maxticks=6)
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
     elif isinstance(index, pd.TimedeltaIndex):

@@ -60,6 +60,14 @@ def test_columns_are_matched_by_name_at_predict_time(make, X, y):
     assert fit.predict(X.head(0)).shape == (0,)
 
 
+def test_new_rows_may_be_dictionaries(make, X, y):
+    fit = make().fit(X, y)
+    np.testing.assert_allclose(fit.predict(X[:2].to_dict("records")), fit.predict(X[:2]))
+    np.testing.assert_allclose(fit.predict(X.iloc[0].to_dict()), fit.predict(X[:1]))
+    with pytest.raises(ValueError, match="For one row"):
+        fit.predict(X.iloc[0])
+
+
 def test_row_labels_must_agree(make, X, y):
     with pytest.raises(ValueError, match="different row labels"):
         make().fit(X, y.sort_values())
@@ -74,6 +82,7 @@ def test_row_labels_must_agree(make, X, y):
     [
         (lambda X, y: (X, y[:-1]), "X has 200 rows but y has 199"),
         (lambda X, y: (X, X[["a", "b"]]), "y must be a single column"),
+        (lambda X, y: ("data.csv", y), "pd.read_csv"),
         (lambda X, y: (X, "out"), r"pass data\['out'\]"),
         (lambda X, y: (X, y.gt(0).map({True: "up", False: "down"})), "'out' must hold numbers"),
         (lambda X, y: (X.set_axis(list("uaab"), axis=1), y), "more than one column named 'a'"),

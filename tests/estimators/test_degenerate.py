@@ -41,10 +41,21 @@ def test_a_near_copy_is_kept(make, X, y):
 
 
 def test_the_response_among_the_covariates_is_named(make, X, y):
-    with pytest.raises(ValueError, match="The response 'out' is also a column of X"):
-        make().fit(X.assign(out=y), y)
+    for response in (y, np.exp(y)):
+        with pytest.raises(ValueError, match="The response 'out' is also a column of X"):
+            make().fit(X.assign(out=y), response)
     with pytest.warns(UserWarning, match="'y' is a copy of 'cents'"):
         make().fit(X.assign(cents=100 * y), y.to_numpy())
+
+
+@pytest.mark.parametrize("column", ["u", "a", "out"])
+@pytest.mark.parametrize("code", [-99999999, 9.97e36])
+def test_a_giant_code_for_missing_values_is_pointed_out(make, column, code, X, y, recwarn):
+    data = X.assign(out=y)
+    data.loc[5, column] = code
+    X, y = data[list(X)], data["out"]
+    assert np.isfinite(make().fit(X, y).predict(X)).all()
+    assert str(recwarn[0].message).startswith(f"'{column}' holds {code:g}, though half")
 
 
 def test_a_constant_response_is_an_error(make, X, y):

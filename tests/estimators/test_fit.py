@@ -143,7 +143,7 @@ def test_a_failed_refit_leaves_no_stale_fit(make, X, y):
 
 
 def test_a_fit_does_not_keep_its_rows(make):
-    small, large = (len(pickle.dumps(make().fit(*sample(n)))) for n in (2000, 10_000))
+    small, large = (len(pickle.dumps(make().fit(*sample(n)))) for n in (5000, 13_000))
     assert large < small + 8000  # one more column of numbers would take 64,000 bytes
 
 

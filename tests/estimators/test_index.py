@@ -86,6 +86,11 @@ def test_answers_speak_in_dates(days, X, y):
         fit.coef_at("01/02/2021")
 
 
+def test_nanosecond_dates_may_span_centuries(X, y):
+    X["u"] = pd.date_range("1700", periods=len(X), freq="2YS", unit="ns")
+    assert VCEM().fit(X, y).summary().facts["Index"] == "u, from 1700-01-01 to 2098-01-01"
+
+
 def test_a_time_zone_may_change_but_not_vanish(make, days, X, y):
     X["u"] = TIMES["zoned"](pd.to_timedelta(days, "D"))
     fit = make().fit(X, y)

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from modevcm import VCEM, teaching
+from modevcm import VCEM, ModeVCM, teaching
 from modevcm.reports import panels
+from tests.estimators.cases import sample
 
 
 def test_each_panel_draws_its_coefficient_over_a_rug(make, X, y):
@@ -63,3 +64,14 @@ def test_a_notebook_does_not_show_a_figure_twice(backend, stays_open, X, y, monk
     monkeypatch.setattr(mpl, "get_backend", lambda: backend)
     figure._repr_mimebundle_(include=None, exclude=None)
     assert plt.fignum_exists(figure.number) == stays_open
+
+
+def test_the_shading_is_the_band_and_is_never_cut_off():
+    X, y = sample(n=60, noise=3.0)  # noisy enough that labels are close calls
+    fit = ModeVCM().fit(X, y)
+    lower, upper = fit.bands(np.linspace(X["u"].min(), X["u"].max(), 201), level=0.8)
+    for term, axes in zip(lower, fit.plot(level=0.8).axes):
+        heights = axes.collections[0].get_paths()[0].vertices[:, 1]
+        assert heights.min() == pytest.approx(lower[term].min())
+        assert heights.max() == pytest.approx(upper[term].max())
+        assert axes.get_ylim()[0] < heights.min() <= heights.max() < axes.get_ylim()[1]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from modevcm.reports.summary import Summary, number
+from modevcm.reports.summary import Summary, margins_table, number
 
 NAMES = {"u": "<i>âge</i>", "a": "<b>a & b</b>", "b": "$x_1$ in US$", "c": "温度"}
 
@@ -56,3 +56,10 @@ def test_columns_line_up_under_wide_characters():
     table = pd.DataFrame({"estimate": [1.0, -20.0]}, ["温度", "e\u0301"])
     lines = str(Summary("title", {"Rows": "2"}, table)).splitlines()
     assert lines[-3:] == ["term  estimate", "温度      1.00", "e\u0301        -20.0"]
+
+
+def test_a_margin_is_the_lead_over_the_best_other_label():
+    evidence = np.array([[0, 5.0, 1.0], [0, -2.0, -9.0], [0, 4.0, 3.5]])
+    table = margins_table(evidence, np.array([1, 0, 2]), pd.Index(["a", "b", "c"]))
+    assert table["runner_up"].tolist() == ["varying", "constant", "constant"]
+    assert table["margin"].tolist() == [4.0, 2.0, -0.5]

@@ -86,3 +86,17 @@ def warn_of_ties(y: Vector, response: Hashable) -> None:
             f"{quote(response)} equals {middle:g} in {ties} of {len(y)} rows, so a modal fit "
             "may find that value and little else. Consider fitting the other rows alone."
         )
+
+
+def warn_of_giants(columns: Matrix, names: list[Hashable]) -> None:
+    """Warn of a value so far out that standardising flattens the rest of its column."""
+    some = np.sort(columns[:: 1 + len(columns) // 2000], axis=0)
+    lower, upper = some[len(some) // 4], some[3 * len(some) // 4]
+    low, high = columns.min(axis=0), columns.max(axis=0)
+    for j in np.flatnonzero((lower < upper) & ((high - low) / 1e6 > upper - lower)):
+        giant = high[j] if high[j] - upper[j] > lower[j] - low[j] else low[j]
+        warn(
+            f"{quote(names[j])} holds {giant:g}, though half its values lie from {lower[j]:g} "
+            f"to {upper[j]:g}, and this can spoil the fit. If it is a code for a missing "
+            "value, replace it with NaN; otherwise consider a logarithm."
+        )

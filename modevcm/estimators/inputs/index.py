@@ -90,16 +90,18 @@ class IndexScale:
                 f"The index {quote(self.name)} had the time zone {self.origin.tz} in the fit, "
                 f"but now has {values.tz}. Make them agree with dt.tz_localize."
             )
-        return ((values - self.origin) / SECOND).to_numpy(float)
+        try:
+            return ((values - self.origin) / SECOND).to_numpy(float)
+        except OverflowError:  # nanoseconds reach across only 292 years
+            return ((values.as_unit("us") - self.origin.as_unit("us")) / SECOND).to_numpy(float)
 
     def values(self, numbers: Vector) -> pd.Index:
         """Numbers as values of the index."""
         if self.origin is None:
             return pd.Index(numbers, name=self.name)
-        # microseconds reach across any span of dates; nanoseconds only across 292 years
         unit, per_second = ("us", 1e6) if np.abs(numbers).max(initial=0) > 1 else ("ns", 1e9)
         elapsed = np.round(numbers * per_second).astype(f"timedelta64[{unit}]")
-        return (self.origin + pd.TimedeltaIndex(elapsed)).rename(self.name)
+        return (self.origin.as_unit(unit) + pd.TimedeltaIndex(elapsed)).rename(self.name)
 
     def describe(self, numbers: Vector) -> list[str]:
         """Numbers as short text that still tells them apart."""
