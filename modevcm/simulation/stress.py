@@ -75,7 +75,7 @@ def stress_sample(design: str, n: int = 500, seed: Seed = 0) -> Sample:
     y = regression_function(modal, u, x) + noise
     if design == "leverage":  # y came from the true values, which are then misrecorded
         rows = np.flatnonzero(rng.random(n) < 0.05)
-        x[np.ix_(rows, [0, 2, 5])] += rng.uniform(5, 9, (len(rows), 3))
+        x[rows[:, None], [0, 2, 5]] += rng.uniform(5, 9, (len(rows), 3))
     first = modal[0]
     intercept = (lambda v: first(v) + noise_mean) if callable(first) else first + noise_mean
     return Sample(*as_frames(u, x, y), modal, (intercept, *modal[1:]))

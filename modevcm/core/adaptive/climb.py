@@ -77,7 +77,8 @@ def climb(
         previous, residuals = residuals, y - design.fitted(gamma)
         if converged := bool(weights @ (residuals - previous) ** 2 < STILL):
             break
-    covariance = np.linalg.inv(gram / weighting.stretch + np.diag(model.precision[free]))
+    curvature = gram / weighting.stretch + np.diag(model.precision[free])
+    covariance: Matrix = np.linalg.inv(curvature).astype(float)
     leverage = np.minimum(weights * design.variances(covariance, free), 0.9)
     return Estimate(model, gamma, covariance, residuals, weights, leverage, converged)
 
