@@ -41,7 +41,7 @@ lint: $(READY) ## check style, types, the workflow and the citation file
 refresh: $(READY) ## re-execute the chapters and store their outputs
 	.venv/bin/jupyter-nbconvert --to notebook --execute --inplace \
 		--ExecutePreprocessor.record_timing=False \
-		--ExecutePreprocessor.coalesce_streams=True $(CHAPTERS)
+		--CoalesceStreamsPreprocessor.enabled=True $(CHAPTERS)
 
 replicate: $(READY) ## run the whole simulation study
 	.venv/bin/python benchmarks/replicate.py $(ARGS)
