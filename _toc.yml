@@ -19,8 +19,9 @@ parts:
       - file: book/10-baselines
   # - caption: Beyond the paper
   #   chapters:
-  # - caption: Replications
-  #   chapters:
+  - caption: Replications
+    chapters:
+      - file: book/15-boston
   - caption: Reference
     chapters:
       - file: book/teaching
