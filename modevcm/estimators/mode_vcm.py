@@ -105,9 +105,9 @@ class ModeVCM(VaryingCoefficientRegressor):
     def bands(self, values: Any, level: float = 0.95) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Pointwise confidence bands for the coefficients.
 
-        They allow for the bias of smoothing, and for any curve that the data cannot rule
-        out, so the band around a constant or a zero may bend. Otherwise they take the
-        labels as given, and a zero has a band of no width.
+        They allow for the bias of smoothing, and for any effect that the data cannot rule
+        out. So the band around a doubtful constant may bend, and a doubtful zero has a
+        band. A zero that is beyond doubt has a band of no width.
 
         Parameters
         ----------

@@ -10,10 +10,10 @@ from modevcm.core.adaptive.climb import Estimate
 from modevcm.core.adaptive.design import Design
 from modevcm.core.adaptive.search import Model
 from modevcm.core.arrays import Mask, Matrix, Vector
-from modevcm.core.labels import VARYING
+from modevcm.core.labels import CONSTANT, VARYING, ZERO
 from modevcm.core.splines import design_matrix
 
-DOUBT = 0.01  # a band allows for a curve whose posterior probability is above this
+DOUBT = 0.01  # a band allows for a label whose posterior probability is above this
 LOOSER = 2.5  # and for prior variances this many times those of the fit
 MOST_ERRORS = 4000  # kept for prediction intervals; more are thinned to quantiles
 
@@ -29,9 +29,9 @@ def sandwich(design: Design, fit: Estimate) -> Matrix:
 
 
 def widen(model: Model) -> Model:
-    """A model that the data cannot rule out: doubtful curves in, and looser priors."""
-    doubtful = softmax(model.evidence, axis=1)[:, VARYING] > DOUBT
-    labels = np.where(doubtful, VARYING, model.labels)
+    """A model that the data cannot rule out: doubtful terms in, and looser priors."""
+    plausible = softmax(model.evidence, axis=1) > DOUBT
+    labels = np.maximum(model.labels, np.max(plausible * [ZERO, CONSTANT, VARYING], axis=1))
     return replace(model, labels=labels, precision=model.precision / LOOSER)
 
 
