@@ -41,7 +41,7 @@ lint: $(READY) ## check style, types, the workflow and the citation file
 refresh: $(READY) ## re-execute the chapters and store their outputs
 	.venv/bin/jupyter-nbconvert --to notebook --execute --inplace \
 		--ExecutePreprocessor.record_timing=False \
-		--CoalesceStreamsPreprocessor.enabled=True $(CHAPTERS)
+		--Exporter.preprocessors=nbconvert.preprocessors.CoalesceStreamsPreprocessor $(CHAPTERS)
 
 replicate: $(READY) ## run the whole simulation study
 	.venv/bin/python benchmarks/replicate.py $(ARGS)

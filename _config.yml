@@ -50,6 +50,10 @@ sphinx:
       - sphinx_togglebutton
     language: en
     myst_heading_anchors: 3
+    mathjax3_config:
+      chtml: # centring would leave a gap as wide as the equation's number, even on a phone
+        displayAlign: left
+        displayIndent: 0.5em
     autodoc_member_order: bysource
     autodoc_typehints: none
     nb_render_markdown_format: myst
