@@ -46,6 +46,7 @@ class Variant(VCEM):
 
 CHANGES = [
     ("lambda2_max", 0.01),
+    ("lambda2_max", 0.006),
     ("lambda2_max", 0.003),
     ("lambda_ratio", 1.2),
     ("sic_weight", 0.25),
