@@ -17,8 +17,9 @@ parts:
       - file: book/08-knots-and-lambda
       - file: book/09-theorems
       - file: book/10-baselines
-  # - caption: Beyond the paper
-  #   chapters:
+  - caption: Beyond the paper
+    chapters:
+      - file: book/11-modevcm
   - caption: Replications
     chapters:
       - file: book/15-boston
