@@ -11,7 +11,7 @@ from pathlib import Path
 
 def release(course: Path, options: list[str]) -> int:
     """Release every assignment of the course in this folder, and return the exit status."""
-    command = ["generate_assignment", "*", "--force", "--log-level=WARN", *options]
+    command = ["generate_assignment", "*", "--force", "--log-level=ERROR", *options]
     status = subprocess.call([sys.executable, "-m", "nbgrader", *command], cwd=course)
     if status == 0:
         for notebook in sorted(course.glob("release/*/*.ipynb")):

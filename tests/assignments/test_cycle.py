@@ -17,6 +17,10 @@ from tests.assignments.course import COURSE, NAMES, hand_in, points, solutions, 
 
 each_assignment = pytest.mark.parametrize("name", NAMES)
 FIRST_SLIP = {slip[0]: slip for slip in reversed(SLIPS)}
+# Right, though it warns of an overflow on the way to zero.
+NOISY = {
+    "2-modal-em": {"kernel": "logistic_kernel = lambda r, h: np.cosh(r / h / 2)**-2 / 4 / h"}
+}
 
 
 def python(course, *arguments):
@@ -54,7 +58,7 @@ def marked(course):
     """The same course, once five students have handed in and been marked."""
     pasted = copied() | {"6-analysis": model_answers("6-analysis", "solver")}
     for name in NAMES:
-        slip = {FIRST_SLIP[name][1]: slipped(*FIRST_SLIP[name])}
+        slip = {FIRST_SLIP[name][1]: slipped(*FIRST_SLIP[name])} | NOISY.get(name, {})
         hand_in(course, "solver", name, model_answers(name, "solver"))
         hand_in(course, "blank", name, {})
         hand_in(course, "slipper", name, model_answers(name, "slipper") | slip)
