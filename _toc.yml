@@ -6,6 +6,7 @@ parts:
   - caption: Start
     chapters:
       - file: book/how-to-run
+      - file: book/01-first-fit
   - caption: The method
     chapters:
       - file: book/02-why-the-mode
@@ -20,10 +21,15 @@ parts:
   - caption: Beyond the paper
     chapters:
       - file: book/11-modevcm
+      - file: book/13-your-own-data
   - caption: Replications
     chapters:
       - file: book/15-boston
   - caption: Reference
     chapters:
+      - file: book/notation
+      - file: book/differences
+      - file: book/api
       - file: book/teaching
       - file: book/contributing
+      - file: book/bibliography
