@@ -1,0 +1,48 @@
+"""Write the tables into the benchmarks page, between its markers."""
+
+import re
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+import tables
+from store import HERE, Run
+from targets import targets
+
+PAGE = HERE.parent / "book" / "benchmarks.md"
+MARKED = re.compile(r"(<!-- table: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+TABLES: dict[str, Callable[[Run], pd.DataFrame]] = {
+    "targets": targets,
+    "stress_labels": tables.stress_labels,
+    "stress_curves": tables.stress_curves,
+    "stress_coverage": tables.stress_coverage,
+    "stress_others": tables.stress_others,
+    "peer_means": partial(tables.peer_curves, statistic="mean"),
+    "peer_medians": partial(tables.peer_curves, statistic="median"),
+    "peer_labels": tables.peer_labels,
+    "peer_times": tables.peer_times,
+    "peer_wins": tables.peer_wins,
+    "speed": tables.speed,
+    "scale": tables.scale,
+    "hardware": tables.hardware,
+}
+
+
+def markdown(table: pd.DataFrame) -> str:
+    """A Markdown table whose first column is the frame's index."""
+    header = [table.index.name.capitalize(), *table.columns]
+    rows = [header, ["---"] * len(header), *table.itertuples()]
+    return "".join(f"| {' | '.join(map(str, row))} |\n" for row in rows)
+
+
+def write(run: Run, target: Path) -> None:
+    """Write the page, with this run's tables, to the target."""
+
+    def fill(match: re.Match[str]) -> str:
+        return f"{match[1]}\n{markdown(TABLES[match[2]](run))}\n{match[3]}"
+
+    text = MARKED.sub(fill, PAGE.read_text(encoding="utf-8"))
+    target.parent.mkdir(parents=True, exist_ok=True)
+    target.write_text(text, encoding="utf-8", newline="\n")

@@ -1,0 +1,71 @@
+"""Measure accuracy, speed and memory, and rewrite the tables of book/benchmarks.md."""
+
+import argparse
+import os
+import warnings
+
+# Before NumPy loads. The peers' processes inherit these.
+os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
+
+import machine
+import page
+from peers import run_mgcv, run_ours, run_pygam
+from scale import run_scale
+from speed import run_speed
+from store import CACHE, RESULTS, Run, Unavailable
+from stress import run_stress
+
+PARTS = {
+    "stress": run_stress,
+    "mgcv": run_mgcv,
+    "pygam": run_pygam,
+    "ours": run_ours,
+    "speed": run_speed,
+    "scale": run_scale,
+}
+
+
+def arguments() -> argparse.Namespace:
+    lines = [f"  {name:8}{part.__doc__}" for name, part in PARTS.items()]
+    parser = argparse.ArgumentParser(
+        description=__doc__,
+        epilog="\n".join(["parts:", *lines, "  page    Only the tables, from stored results."]),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("parts", nargs="*", metavar="PART", help="by default, all")
+    parser.add_argument(
+        "--replicates",
+        type=int,
+        metavar="N",
+        help="a trial with at most N, which leaves the stored results and the page alone",
+    )
+    parser.add_argument(
+        "--resume", action="store_true", help="continue a part that was stopped"
+    )
+    options = parser.parse_args()
+    if unknown := [part for part in options.parts if part not in [*PARTS, "page"]]:
+        parser.error(f"no part is called {unknown[0]!r}: choose from {', '.join(PARTS)}, page")
+    if options.replicates is not None and options.replicates < 2:
+        parser.error("--replicates must be at least 2, to give a Monte Carlo error")
+    return options
+
+
+def main() -> None:
+    options = arguments()
+    # New rows, and the grid under a lopsided index, reach a little past a sample's range.
+    warnings.filterwarnings("ignore", ".*outside the fitted range")
+    folder = CACHE / f"trial-{options.replicates}" if options.replicates else RESULTS
+    run = Run(folder, options.replicates, options.resume)
+    for name in [name for name in options.parts or PARTS if name != "page"]:
+        try:
+            machine.record(run, name, PARTS[name](run))
+            print(f"Wrote {folder / name}.csv")
+        except Unavailable as reason:
+            print(f"Skipped {name}, whose stored results stay: {reason}")
+    target = page.PAGE if folder == RESULTS else folder / page.PAGE.name
+    page.write(run, target)
+    print(f"Wrote the tables to {target}")
+
+
+if __name__ == "__main__":
+    main()
