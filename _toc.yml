@@ -21,6 +21,7 @@ parts:
   - caption: Beyond the paper
     chapters:
       - file: book/11-modevcm
+      - file: book/12-bands
       - file: book/13-your-own-data
   - caption: Replications
     chapters:
