@@ -1,5 +1,4 @@
-# Parts, in order: Start; The method (2-10); Beyond the paper (11-13); Replications (14-15);
-# Reference. A part may not be empty. Chapter titles carry their own numbers.
+# Chapter titles carry their own numbers.
 format: jb-book
 root: book/welcome
 parts:

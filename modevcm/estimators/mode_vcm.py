@@ -42,7 +42,7 @@ class ModeVCM(VaryingCoefficientRegressor):
         The bandwidth of a row whose noise is of median size, in the units of y.
     n_knots_ : int
         The number of interior knots of the basis that all the curves share.
-    knots_ : array-like of shape (n_knots_,)
+    knots_ : array-like
         The knots, which lie at quantiles of the index.
     converged_ : bool
         Whether two rounds came to agree.

@@ -49,7 +49,7 @@ class VCEM(TwoStepRegressor):
         Whether the bandwidth was chosen at an end of its grid.
     n_knots_ : int
         The number of interior knots.
-    knots_ : array-like of shape (n_knots_,)
+    knots_ : array-like
         Their positions, as values of the index.
     lambda1_, lambda2_ : float
         The two penalties.

@@ -53,7 +53,7 @@ class Summary:
     Attributes
     ----------
     title : str
-        The method, the response and the index.
+        The method and the response.
     facts : dict of str
         The rows used and the choices made.
     table : DataFrame
