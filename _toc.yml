@@ -24,6 +24,7 @@ parts:
       - file: book/13-your-own-data
   - caption: Replications
     chapters:
+      - file: book/14-simulation
       - file: book/15-boston
   - caption: Reference
     chapters:

@@ -1,0 +1,81 @@
+"""What the shipped results must show. Chapter 14 checks that the code still gives them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from modevcm.simulation import choices, load_study, load_tables_1_2
+from modevcm.simulation.methods import METHODS, describe
+from modevcm.simulation.result_file import KEY
+from modevcm.simulation.study import STORED
+
+CELL, COUNTS = ["model", "p", "case"], ["sv", "sc", "sz"]
+MISLABELLED = "p - sv - sc - sz"
+
+
+@pytest.fixture(scope="module")
+def study():
+    return load_study()
+
+
+@pytest.fixture(scope="module")
+def lead(study):
+    """Our mean counts minus the published ones, by method and cell."""
+    published = load_tables_1_2().set_index(["method", *CELL])
+    return (study.groupby(["method", *CELL])[COUNTS].mean() - published).dropna()
+
+
+def test_every_fit_is_there_once_and_in_order(study):
+    levels = [(1, 2), (10, 30), (1, 2, 3, 4), range(500), sorted(METHODS)]
+    assert pd.read_csv(STORED).set_index(KEY).index.equals(pd.MultiIndex.from_product(levels))
+    assert study[["format", "n", "seed"]].drop_duplicates().to_numpy().tolist() == [
+        [1, 500, 2026]
+    ]
+
+
+@pytest.mark.parametrize(
+    ("path", "methods", "each"),
+    [(STORED, METHODS, 8000), (choices.STORED, choices.EXPERIMENT["methods"], 180)],
+    ids=["study", "experiment"],
+)
+def test_the_files_hold_todays_methods_and_no_failure(path, methods, each):
+    results = load_study(path)
+    expected = {(name, describe(estimator)): each for name, estimator in methods.items()}
+    assert results.value_counts(["method", "estimator"]).to_dict() == expected
+    assert (results["error"] == "").all()
+    assert results["converged"].all()
+
+
+@pytest.mark.parametrize("p", [10, 30])
+@pytest.mark.parametrize(("model", "each", "least_sc"), [(1, 2, 1.25), (2, 3, 2.9)])
+def test_vcem_is_near_the_oracle_on_fifty_normal_samples(study, p, model, each, least_sc):
+    rows = study.query(f"method == 'VCEM' and model == {model} and p == {p} and case == 1")
+    sv, sc, sz = rows.head(50)[COUNTS].mean()
+    assert sv >= each - 0.1
+    assert sc >= least_sc
+    assert sz >= p - 2 * each - 0.2
+
+
+def test_vcem_is_near_the_published_tables(lead):
+    vcem = lead.loc["VCEM"]
+    assert len(vcem) == 16
+    assert vcem["sv"].abs().max() <= 0.05
+    assert vcem["sz"].abs().max() <= 0.2
+    assert vcem.loc[1, "sc"].min() >= -0.45
+    assert vcem.loc[2, "sc"].min() >= -0.1
+
+
+@pytest.mark.parametrize("method", ["BSE_L1", "BSE_L2"])
+def test_the_baselines_are_near_the_published_sc_in_most_cells(lead, method):
+    assert (lead.loc[method, "sc"].abs() <= 0.3).sum() >= 12
+
+
+def test_modevcm_mislabels_a_third_as_many_as_the_published_vcem(study):
+    assert study.query("method == 'ModeVCM'").eval(MISLABELLED).mean() <= 0.06
+
+
+def test_modevcm_is_in_no_cell_clearly_worse_than_the_published_vcem(study):
+    ours = study.query("method == 'ModeVCM'").set_index(CELL).eval(MISLABELLED).groupby(CELL)
+    theirs = load_tables_1_2().query("method == 'VCEM'").set_index(CELL).eval(MISLABELLED)
+    error = np.sqrt(ours.sem() ** 2 + theirs * (1 - theirs) / 500)
+    assert (ours.mean() <= theirs + 2 * error).all()
