@@ -26,6 +26,8 @@ def study_conditions() -> Iterator[None]:
     """One BLAS thread, and no warning for non-convergence, which the rows record."""
     with thread_pools().limit(limits=1), warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
+        # a small sample's index may stop short of the grid on which it is scored
+        warnings.filterwarnings("ignore", message=".*outside the fitted range")
         yield
 
 
