@@ -31,6 +31,7 @@ parts:
       - file: book/notation
       - file: book/differences
       - file: book/api
+      - file: book/benchmarks
       - file: book/teaching
       - file: book/contributing
       - file: book/bibliography

@@ -32,6 +32,8 @@ TABLES: dict[str, Callable[[Run], pd.DataFrame]] = {
 
 def markdown(table: pd.DataFrame) -> str:
     """A Markdown table whose first column is the frame's index."""
+    if table.empty:
+        return "There is none in these results.\n"
     header = [table.index.name.capitalize(), *table.columns]
     rows = [header, ["---"] * len(header), *table.itertuples()]
     return "".join(f"| {' | '.join(map(str, row))} |\n" for row in rows)
