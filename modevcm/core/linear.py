@@ -6,10 +6,15 @@ from scipy.linalg.lapack import dposv
 from modevcm.core.arrays import Matrix, Vector
 
 RIDGE = 1e-11  # relative to the Gram matrix: just above its rounding error
+BLOCK = 4096  # rows that are weighted at once: few enough to stay in the processor's cache
 
 
 def normal_equations(design: Matrix, y: Vector, weights: Vector) -> tuple[Matrix, Vector]:
     """ΠᵀWΠ and ΠᵀWY, for W = diag(weights)."""
+    if len(y) > BLOCK:  # sums over rows, so they can be taken a half at a time
+        halves = slice(len(y) // 2), slice(len(y) // 2, None)
+        first, second = (normal_equations(design[i], y[i], weights[i]) for i in halves)
+        return first[0] + second[0], first[1] + second[1]
     root = np.sqrt(weights)
     weighted = design * root[:, None]
     # NumPy recognises A.T @ A and computes only half of it

@@ -71,7 +71,8 @@ class Step:
     def fit(self, lam: float, start: Vector, tol: float = SEARCH_TOL) -> Candidate:
         """The fit at one λ. What is penalised and zero in ``start`` stays zero."""
         keep = (start != 0) | ~self.penalised[self.free]
-        loss, penalty = self.loss.restrict(keep), self.penalty(lam).restrict(keep)
+        loss = self.loss if keep.all() else self.loss.restrict(keep)
+        penalty = self.penalty(lam).restrict(keep)
         solution = descend(loss, penalty, start[keep], tol)
         gamma = np.zeros(self.free.shape)
         gamma.flat[np.flatnonzero(self.free)[keep]] = solution.coef

@@ -8,6 +8,7 @@ from scipy.interpolate import BSpline
 from scipy.linalg import eigh
 
 from modevcm.core.arrays import Mask, Matrix, Vector
+from modevcm.core.linear import BLOCK
 
 Split = Callable[[BSpline, Vector], Matrix]
 
@@ -78,5 +79,6 @@ def design_matrix(X: Matrix, B: Matrix, keep: Mask | None = None) -> Matrix:
         keep = np.ones((X.shape[1], B.shape[1]), dtype=bool)
     covariate, function = np.nonzero(keep)
     design = X[:, covariate]
-    design *= B[:, function]
+    for first in range(0, len(X), BLOCK):  # in blocks, or we would hold a second Π
+        design[first : first + BLOCK] *= B[first : first + BLOCK, function]
     return design

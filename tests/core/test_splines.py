@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import quad_vec
 from scipy.interpolate import BSpline, make_lsq_spline
 
-from modevcm.core.linear import least_squares
+from modevcm.core.linear import BLOCK, least_squares
 from modevcm.core.splines import bsplines, design_matrix, equal_basis, inner_products
 
 U = np.sort(np.random.default_rng(0).beta(2, 3, 400))
@@ -95,3 +95,9 @@ def test_each_row_of_the_design_is_a_kronecker_product(draw):
     assert_array_equal(design_matrix(X, B), expected)
     assert_array_equal(design_matrix(X, B, keep), expected[:, keep.ravel()])
     assert_array_equal(X, before)
+
+
+def test_every_block_of_a_tall_design_is_multiplied():
+    rng = np.random.default_rng(0)
+    X, B = rng.normal(size=(2, 2 * BLOCK + 1, 3))
+    assert np.array_equal(design_matrix(X, B), (X[:, :, None] * B[:, None]).reshape(-1, 9))
