@@ -9,6 +9,7 @@ import argparse
 import hashlib
 import time
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -24,7 +25,7 @@ def fingerprint(package: Path) -> str:
     return hashlib.sha256(source).hexdigest()[:12]
 
 
-def replicate(target: Path, scratch: Path, **arguments: object) -> pd.DataFrame:
+def replicate(target: Path, scratch: Path, **arguments: Any) -> pd.DataFrame:
     """Run a study in the scratch file. Only a finished one replaces the target."""
     results = run_study(scratch, **arguments)
     draft = target.with_suffix(".new")

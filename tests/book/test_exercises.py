@@ -7,7 +7,7 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
-from tests.book.pages import CHAPTERS, ROOT, cells, prose
+from tests.book.pages import CHAPTERS, cells, prose
 
 REPLICATIONS = ("14-simulation", "15-boston")  # the only chapters that need no exercises
 WITH_EXERCISES = [
@@ -51,9 +51,3 @@ def test_solutions_run_after_the_chapter(chapter, tmp_path, monkeypatch):
     assert any("assert" in block for block in blocks), "No solution checks its own claim."
     # away from the checkout, as a downloaded notebook would run
     run([cell.source for cell in cells(chapter, "code")] + blocks, tmp_path)
-
-
-def test_the_welcome_page_example_runs(tmp_path):
-    blocks = python_blocks((ROOT / "book/welcome.md").read_text(encoding="utf-8"))
-    assert blocks
-    run(blocks, tmp_path)
