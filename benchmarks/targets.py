@@ -46,7 +46,7 @@ def peer_targets(run: Run) -> Iterator[Verdict]:
 def speed_targets(run: Run) -> Iterator[Verdict]:
     for p, times in {10: 4, 30: 10}.items():
         v = summaries.speed_ups(run).loc[["ModeVCM"], p]
-        yield judge(f"{times} times as fast as `bam` at p = {p}", v, v >= times, ".1f")
+        yield judge(f"{times} times as fast as `bam` at p = {p}", v, v >= times, ".2f")
     for p, most in {10: 0.083, 30: 0.133}.items():
         v = summaries.fit_times(run).loc[["VCEM"], p]
         yield judge(f"A tuned VCEM fit in {most} s at p = {p}", v, v <= most, ".3f")
