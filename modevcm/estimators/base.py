@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import r2_score
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
 
@@ -19,7 +20,7 @@ from modevcm.core.labels import LABEL_NAMES, ZERO
 from modevcm.estimators.inputs import degenerate
 from modevcm.estimators.inputs.containers import check_given
 from modevcm.estimators.inputs.messages import quote, warn
-from modevcm.estimators.inputs.schema import Rows
+from modevcm.estimators.inputs.schema import Rows, read_weights
 from modevcm.estimators.inputs.training import read_training
 from modevcm.estimators.limits import check_memory, check_rows
 from modevcm.estimators.options import check_choice, check_index
@@ -71,6 +72,11 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
     @abstractmethod
     def _choices(self) -> dict[str, str]:
         """What the fit chose, for its summary."""
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.missing == "drop"
+        return tags
 
     def _check_options(self) -> None:
         check_index(self.index)
@@ -270,7 +276,8 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
         """The coefficient of determination, R², of the predictions.
 
         R² rewards a fit to the mean. Under skewed noise or outliers, compare modal fits
-        by another measure, such as ``scoring="neg_median_absolute_error"``.
+        by another measure, such as the median absolute error of the example below. With
+        ``missing="drop"``, scikit-learn's named scorers fail on the NaN of incomplete rows.
 
         Parameters
         ----------
@@ -284,9 +291,24 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
         Returns
         -------
         float
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from sklearn.model_selection import KFold, cross_val_score
+        >>> from modevcm import ModeVCM
+        >>> from modevcm.datasets import load_airquality
+        >>> def neg_median_error(fit, X, y):
+        ...     return -np.nanmedian(np.abs(y - fit.predict(X)))
+        >>> air = load_airquality()
+        >>> X, y = air[["Temp", "Wind", "Solar.R"]], air["Ozone"]
+        >>> model, folds = ModeVCM("Temp", missing="drop"), KFold(shuffle=True, random_state=0)
+        >>> scores = cross_val_score(model, X, y, cv=folds, scoring=neg_median_error)
+        >>> bool(np.isfinite(scores).all())
+        True
         """
         rows, u, covariates = self._read_pairs(X, y)
-        weights = None if sample_weight is None else np.asarray(sample_weight)[rows.complete]
+        weights = None if sample_weight is None else read_weights(sample_weight, rows.complete)
         fitted = self._units.restore_response(self._fitted(u, covariates))
         return float(r2_score(rows.y, fitted, sample_weight=weights))
 

@@ -22,6 +22,7 @@ FORMS = {
     "lists": lambda X, y: (X.to_numpy().tolist(), y.tolist()),
     "dictionary": lambda X, y: (X.to_dict("list"), y),
     "polars": lambda X, y: (pl.from_pandas(X), pl.from_pandas(y)),
+    "polars Int128": lambda X, y: [pl.from_pandas(part).cast(pl.Int128) for part in (X, y)],
     "polars, y a frame": lambda X, y: (pl.from_pandas(X), pl.from_pandas(y.to_frame())),
     "arrow": lambda X, y: (pa.table(X), pa.array(y)),
     "y a frame": lambda X, y: (X, y.to_frame()),
@@ -47,7 +48,8 @@ def test_polars_keeps_levels_dates_and_gaps(make, X, y):
     kinds = {"text": pl.Categorical, "size": pl.Enum(["small", "large"])}
     with pytest.warns(UserWarning, match="Dropped 1 of 200"):
         fits = [make(missing="drop").fit(t, y) for t in (X, pl.from_pandas(X).cast(kinds))]
-    pd.testing.assert_frame_equal(*(fit.coef_at("2024-01-05") for fit in fits))
+    # as text, since older pandas has two kinds of object for one time zone
+    pd.testing.assert_frame_equal(*(fit.coef_at("2024-01-05").rename(str) for fit in fits))
 
 
 def test_columns_are_matched_by_name_at_predict_time(make, X, y):
@@ -58,6 +60,25 @@ def test_columns_are_matched_by_name_at_predict_time(make, X, y):
     with pytest.warns(UserWarning, match="no column names"):
         np.testing.assert_array_equal(fit.predict(X.to_numpy()), fit.predict(X))
     assert fit.predict(X.head(0)).shape == (0,)
+
+
+def test_names_that_the_fit_never_saw_get_a_warning(make, X, y):
+    fit = make().fit(X.to_numpy(), y)
+    with pytest.warns(UserWarning, match="fitted without feature names.*'u' as the index"):
+        np.testing.assert_array_equal(fit.predict(X), fit.predict(X.to_numpy()))
+    with pytest.warns(UserWarning, match="fitted without feature names"):
+        assert fit.score(X[["u", "c", "b", "a"]], y) < 0.5
+
+
+def test_sample_weights_are_checked(make, X, y):
+    fit, weights = make().fit(X, y), np.arange(len(X)) % 2
+    assert fit.score(X, y, weights.tolist()) == pytest.approx(fit.score(X[1::2], y[1::2]))
+    for wrong in (weights[1:], np.c_[weights, weights], 2.0):
+        with pytest.raises(ValueError, match="one number for each of the 200 rows"):
+            fit.score(X, y, wrong)
+    for wrong in (-weights, 0 * weights, np.where(weights, np.nan, 1)):
+        with pytest.raises(ValueError, match="sample_weight must be finite"):
+            fit.score(X, y, wrong)
 
 
 def test_new_rows_may_be_dictionaries(make, X, y):

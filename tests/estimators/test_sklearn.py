@@ -1,5 +1,6 @@
 """The estimators among scikit-learn's tools."""
 
+import doctest
 import pickle
 
 import numpy as np
@@ -8,7 +9,10 @@ from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.utils import get_tags
 from sklearn.utils.estimator_checks import check_estimator
+
+from modevcm import ModeVCM
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*outside the fitted range")
 
@@ -34,6 +38,18 @@ def test_cross_validation_takes_levels_and_gaps(make, X, y):
     folds = KFold(3, shuffle=True, random_state=0)
     scores = cross_val_score(make("u", missing="drop"), X, y, cv=folds, error_score="raise")
     assert (scores > 0.95).all()
+
+
+@pytest.mark.filterwarnings("ignore:.*is missing in")
+def test_the_scorer_that_the_docstring_recommends_takes_gaps():
+    [example] = doctest.DocTestFinder().find(ModeVCM.score, globs={})
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert attempted and not failed
+
+
+def test_the_tags_say_when_nan_is_accepted(make):
+    assert get_tags(make(missing="drop")).input_tags.allow_nan
+    assert not get_tags(make()).input_tags.allow_nan
 
 
 def test_a_grid_search_finds_the_index(make, X, y):

@@ -21,6 +21,8 @@ def from_other_library(data: Any) -> Any:
         if hasattr(data, "columns"):
             return pd.DataFrame({column.name: from_other_library(column) for column in data})
         # column by column, since Polars' own to_pandas needs PyArrow
+        if str(data.dtype).endswith("Int128"):  # which NumPy lacks
+            data = data.cast(float)
         values = data.to_numpy() if data.dtype.is_numeric() else data.to_list()
         if hasattr(data.dtype, "categories") and str(data.dtype).startswith("Enum"):
             values = pd.Categorical(values, data.dtype.categories.to_list())
@@ -98,8 +100,8 @@ def as_series(y: Any) -> pd.Series:
         message = "A column-vector y was passed when a 1d array was expected. Use y.ravel()."
         warn(message, DataConversionWarning)
         y = y[:, 0]
-    series = pd.Series(y, copy=False)
-    return series.rename("y") if series.name is None else series
+    name = getattr(y, "name", None)
+    return pd.Series(y, name="y" if name is None else name, copy=False)
 
 
 def check_paired(X: Any, y: Any, frame: pd.DataFrame, response: pd.Series) -> None:

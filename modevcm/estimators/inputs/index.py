@@ -16,7 +16,8 @@ from modevcm.estimators.inputs.containers import as_array
 from modevcm.estimators.inputs.messages import listing, quote
 from modevcm.estimators.inputs.text import NUMBER
 
-SECOND = pd.Timedelta(1, "s")
+SECOND = pd.Timedelta(1, "s").as_unit("s")
+CENTURY = 3.2e9  # seconds
 ORDER = "An index needs an order and distances: map its levels to numbers or dates."
 
 
@@ -90,10 +91,11 @@ class IndexScale:
                 f"The index {quote(self.name)} had the time zone {self.origin.tz} in the fit, "
                 f"but now has {values.tz}. Make them agree with dt.tz_localize."
             )
-        try:
-            return ((values - self.origin) / SECOND).to_numpy(float)
-        except OverflowError:  # nanoseconds reach across only 292 years
-            return ((values.as_unit("us") - self.origin.as_unit("us")) / SECOND).to_numpy(float)
+        origin = self.origin
+        # nanoseconds reach across only 292 years, and older pandas wraps around in silence
+        if abs(values.as_unit("s") - origin.as_unit("s")).max() / SECOND > CENTURY:
+            values, origin = values.as_unit("us"), origin.as_unit("us")
+        return ((values - origin) / SECOND).to_numpy(float)
 
     def values(self, numbers: Vector) -> pd.Index:
         """Numbers as values of the index."""

@@ -13,7 +13,7 @@ from modevcm.estimators.inputs.columns import Column, as_numbers, read_column
 from modevcm.estimators.inputs.containers import as_frame, as_series, check_paired
 from modevcm.estimators.inputs.index import IndexScale, suggestion
 from modevcm.estimators.inputs.layout import check_layout
-from modevcm.estimators.inputs.messages import listing, warn
+from modevcm.estimators.inputs.messages import listing, quote, warn
 from modevcm.estimators.inputs.missing import Named, check_droppable, find_incomplete
 
 
@@ -32,6 +32,23 @@ def read_response(response: pd.Series) -> Vector:
     """The response as numbers."""
     cure = "It is the response, and a regression needs a numeric one."
     return as_numbers(response.name, read_column(response), cure)
+
+
+def read_weights(weights: Any, complete: Mask) -> Vector:
+    """The sample weights of the complete rows."""
+    if np.shape(weights) != complete.shape:
+        raise ValueError(
+            f"sample_weight must hold one number for each of the {len(complete)} rows of X, "
+            f"but its shape is {np.shape(weights)}. Take both from the same table."
+        )
+    column = read_column(as_series(weights).rename("sample_weight"))
+    values = as_numbers("sample_weight", column, "Give each row a weight.")[complete]
+    if not (np.isfinite(values).all() and values.min() >= 0 and values.any()):
+        raise ValueError(
+            "sample_weight must be finite, never negative and not all zero in the rows that "
+            "are scored. Give a row that should not count the weight 0."
+        )
+    return values
 
 
 @dataclass(frozen=True)
@@ -66,6 +83,13 @@ class Schema:
                 )
             if self.named and len(needed) > 1 and isinstance(self.index.name, str):
                 warn(f"X has no column names, so they are taken as {listing(self.columns)}.")
+            if named and any(isinstance(name, str) for name in frame.columns):
+                index = frame.columns[self.columns.index(self.index.name)]
+                warn(
+                    f"X has feature names, but {owner} was fitted without feature names. So "
+                    f"its columns are taken by position, with {quote(index)} as the index. "
+                    "Fit to a DataFrame to have them matched by name."
+                )
             frame = frame.set_axis(self.columns, axis=1)
         if absent := [name for name in needed if name not in frame.columns]:
             check_layout(frame)
