@@ -5,6 +5,7 @@ and Colab buttons. Colab starts without the package, so its button opens a copy 
 chapter whose first cell installs it. The workflow publishes those copies on a branch.
 """
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from sphinx.application import Sphinx
 from sphinx.config import Config
 
 COLAB_BRANCH = "colab-notebooks"
+PAGE_LINK = re.compile(r"\]\(([\w-]+)\.(?:md|ipynb)(#[^)]*)?\)")
 
 
 def requirement(config: Config) -> str | None:
@@ -21,6 +23,14 @@ def requirement(config: Config) -> str | None:
     if not options["repository_url"]:
         return None
     return f"git+{options['repository_url']}@{options['repository_branch']}"
+
+
+def site_address(config: Config) -> str:
+    """Where the site is published: ``html.baseurl``, or else its place on GitHub Pages."""
+    *_, owner, name = config.html_theme_options["repository_url"].split("/")
+    host = f"{owner}.github.io".lower()
+    pages = f"https://{host}" if name.lower() == host else f"https://{host}/{name}"
+    return (config.html_baseurl or pages).rstrip("/")
 
 
 def configure(app: Sphinx, config: Config) -> None:
@@ -50,8 +60,15 @@ def redirect_colab(
 
 
 def write_colab_copy(app: Sphinx, page: str) -> None:
-    """Put the chapter in _build/colab, with a first cell that installs the package."""
+    """Put the chapter in _build/colab, with a first cell that installs the package.
+
+    The copy stands alone there, so its links to other pages go to the published site.
+    """
     notebook = nbformat.read(app.env.doc2path(page), as_version=4)
+    folder = f"{site_address(app.config)}/{Path(page).parent.as_posix()}"
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            cell.source = PAGE_LINK.sub(rf"]({folder}/\1.html\2)", cell.source)
     install = nbformat.v4.new_code_cell(f"%pip install --quiet {requirement(app.config)}")
     notebook.cells.insert(0, install)
     path = Path(app.outdir).parent / "colab" / f"{page}.ipynb"

@@ -1,11 +1,15 @@
 """The repository's address is set in one place, and the buttons follow from it."""
 
+import re
 import shutil
 
+import pytest
 import yaml
 from bs4 import BeautifulSoup
 
-from tests.book.pages import CHAPTERS, ROOT, build, read
+from tests.book.pages import CHAPTERS, ROOT, build, prose, read
+
+pytestmark = pytest.mark.slow
 
 ADDRESS = "https://github.com/example-owner/example-name"
 
@@ -51,4 +55,11 @@ def test_with_an_address_the_buttons_appear_and_colab_installs_the_package(tmp_p
     assert f"pip install git+{ADDRESS}@main" in how_to_run
     install, *rest = read(tmp_path / "_build/colab/book/chapter.ipynb").cells
     assert install.source == f"%pip install --quiet git+{ADDRESS}@main"
-    assert rest == read(CHAPTERS[0]).cells
+    site = "https://example-owner.github.io/example-name/book/"
+    links = re.findall(r"\]\(([^)]+)\)", prose(tmp_path / "_build/colab/book/chapter.ipynb"))
+    assert f"{site}02-why-the-mode.html" in links
+    assert [link for link in links if not link.startswith(("https://", "#"))] == []
+    for copy, cell in zip(rest, read(CHAPTERS[0]).cells, strict=True):
+        copy.source = copy.source.replace(site, "")
+        cell.source = re.sub(r"\.(md|ipynb)(?=[#)])", ".html", cell.source)
+        assert copy == cell
