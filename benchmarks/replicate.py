@@ -16,6 +16,7 @@ import pandas as pd
 from modevcm.simulation import choices, run_study, study
 
 ROOT = Path(__file__).resolve().parents[1]
+SCRATCH = ROOT / ".replicate_cache"  # ignored by git, and out of reach of a clean build
 PACKAGE = Path(study.__file__).parents[1]
 
 
@@ -38,7 +39,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--jobs", type=int, default=-1, help="workers (default: one per core)")
     jobs = parser.parse_args().jobs
-    folder = ROOT / "_build" / "replicate" / fingerprint(PACKAGE)
+    folder = SCRATCH / fingerprint(PACKAGE)
     parts = {study.STORED: {}, choices.STORED: choices.EXPERIMENT}
     for target, arguments in parts.items():
         start = time.perf_counter()

@@ -1,3 +1,4 @@
+import re
 import runpy
 from pathlib import Path
 
@@ -25,6 +26,13 @@ def test_only_a_finished_study_replaces_the_stored_one(small, tmp_path, monkeypa
 
     SCRIPT["replicate"](target, scratch, **small)
     assert_frame_equal(load_study(target), run_study(**small))
+
+
+def test_unfinished_results_lie_outside_what_make_deletes():
+    root = SCRIPT["ROOT"]
+    deleted = re.findall(r"rm -rf (\S+)", (root / "Makefile").read_text(encoding="utf-8"))
+    assert "_build" in deleted
+    assert not any(SCRIPT["SCRATCH"].is_relative_to(root / folder) for folder in deleted)
 
 
 def test_changed_code_gets_a_new_scratch_folder(tmp_path):
