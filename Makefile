@@ -8,14 +8,18 @@ READY := .venv/installed
 export PATH := $(BIN):$(PATH)
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: help book test lab lint refresh replicate assignments bench
+# Each file's tests stay on one core, in order, since a chapter's cells share a kernel.
+PARALLEL := --numprocesses=auto --dist=loadscope --no-loadscope-reorder
+QUICK := $(PARALLEL) -m "not slow and not browser"
+OLDEST := .oldest_cache
+
+.PHONY: help book test quick lab lint refresh replicate assignments bench pins ranges
 
 help:
 	@sed -n 's/^\([a-z]*\):.*## /\1:/p' Makefile | awk -F: '{printf "make %-12s %s\n", $$1, $$2}'
 
 $(READY): requirements.txt pyproject.toml
-	@test -x .venv/bin/python || $(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
-		{ echo "Python 3.11 or later is needed. Name one, as in: make book PYTHON=python3.12"; exit 1; }
+	@test -x .venv/bin/python || $(PYTHON) tools/python_range.py
 	test -x .venv/bin/pip || $(PYTHON) -m venv .venv
 	.venv/bin/python -m pip install --quiet --disable-pip-version-check -r requirements.txt
 	@touch $@
@@ -25,7 +29,10 @@ book: $(READY) ## build the site from the stored outputs, and print where to ope
 	.venv/bin/jupyter-book build . --warningiserror --keep-going --quiet
 
 test: $(READY) ## run the tests and re-execute every chapter
-	.venv/bin/pytest --nbval $(ARGS)
+	.venv/bin/pytest --nbval $(PARALLEL) $(ARGS)
+
+quick: $(READY) ## run the quick tests alone, without the chapters, the site or the course
+	.venv/bin/pytest $(QUICK) $(ARGS)
 
 lab: $(READY) ## open the chapters in JupyterLab
 	@.venv/bin/jupyter-trust $(CHAPTERS) > /dev/null
@@ -51,3 +58,14 @@ assignments: $(READY) ## make the students' copies of the assignments
 
 bench: $(READY) ## measure speed, memory and accuracy
 	.venv/bin/python benchmarks/run.py $(ARGS)
+
+pins: $(READY) ## write requirements.txt from requirements.in, for every supported platform
+	.venv/bin/python tools/pins.py write $(ARGS)
+
+ranges: $(READY) ## check that the pins have wheels, and test the package at its lower bounds
+	.venv/bin/python tools/pins.py check
+	.venv/bin/uv venv --quiet --clear --python .venv/bin/python $(OLDEST)
+	.venv/bin/python tools/pins.py oldest | \
+		.venv/bin/uv pip install --quiet --python $(OLDEST) -r - -r tools/oldest.txt -e .
+	$(OLDEST)/bin/pytest $(QUICK) tests/core tests/datasets tests/estimators tests/reports \
+		tests/simulation tests/book/test_imports.py

@@ -113,6 +113,7 @@ def test_a_slider_without_values_is_refused():
         shades([])
 
 
+@pytest.mark.slow
 def test_nbval_overlooks_a_sliders_pixels_but_not_a_stale_listing(tmp_path):
     module = tmp_path / "shown.py"
     module.write_text("GREY = '0.2'\n\n\ndef f():\n    return 1\n")

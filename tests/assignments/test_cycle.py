@@ -15,6 +15,7 @@ from nbgrader.api import Gradebook
 from tests.assignments.answers import PACKAGE, SLIPS, copied, slipped
 from tests.assignments.course import COURSE, NAMES, hand_in, points, solutions, sources
 
+pytestmark = pytest.mark.slow
 each_assignment = pytest.mark.parametrize("name", NAMES)
 FIRST_SLIP = {slip[0]: slip for slip in reversed(SLIPS)}
 # Right, though it warns of an overflow on the way to zero.

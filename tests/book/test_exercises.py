@@ -1,13 +1,14 @@
-"""The code that stands in Markdown, which nbval never runs."""
+"""The exercises. nbval runs their solutions, by way of chapter_runs.py."""
 
-import re
-import textwrap
+import shutil
+import subprocess
+import sys
 
 import nbformat
 import pytest
-from nbclient import NotebookClient
 
-from tests.book.pages import CHAPTERS, cells, prose
+from tests.book.chapter_runs import exercises, solution, solution_code
+from tests.book.pages import CHAPTERS, ROOT, prose
 
 REPLICATIONS = ("14-simulation", "15-boston")  # the only chapters that need no exercises
 WITH_EXERCISES = [
@@ -17,37 +18,43 @@ WITH_EXERCISES = [
 ]
 each_chapter = pytest.mark.parametrize("chapter", WITH_EXERCISES, ids=lambda path: path.stem)
 
+EXERCISE = """### Exercise {0}
+<details><summary>Solution</summary>
 
-def exercises(chapter):
-    return re.split(r"^### Exercise \d+", prose(chapter), flags=re.M)[1:]
-
-
-def python_blocks(markdown):
-    blocks = re.findall(r"^ *```python\n(.*?)^ *```", markdown, flags=re.M | re.S)
-    return [textwrap.dedent(block) for block in blocks]
-
-
-def solution(exercise):
-    folded = re.search(r"<details>\s*<summary>Solution</summary>(.+)</details>", exercise, re.S)
-    assert folded, f"No folded solution in the exercise{exercise[:60]}"
-    return folded[1]
-
-
-def run(sources, folder):
-    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, sources)))
-    NotebookClient(notebook, timeout=900, kernel_name="python3").execute(cwd=folder)
+```python
+assert answer == {0}
+```
+</details>"""
+FIGURE = """import pathlib
+import matplotlib.pyplot as plt
+assert not list(pathlib.Path().iterdir())
+answer = 1
+plt.figure(figsize=(1, 1), dpi=10).add_subplot()
+plt.show()"""
 
 
 @each_chapter
 def test_has_enough_exercises_each_with_a_solution(chapter):
-    solutions = [solution(exercise) for exercise in exercises(chapter)]
+    solutions = [solution(exercise) for exercise in exercises(prose(chapter))]
     assert len(solutions) >= (1 if chapter.stem in REPLICATIONS else 3)
 
 
 @each_chapter
-def test_solutions_run_after_the_chapter(chapter, tmp_path, monkeypatch):
-    monkeypatch.delenv("MODEVCM_FULL", raising=False)
-    blocks = [block for each in exercises(chapter) for block in python_blocks(solution(each))]
-    assert any("assert" in block for block in blocks), "No solution checks its own claim."
-    # away from the checkout, as a downloaded notebook would run
-    run([cell.source for cell in cells(chapter, "code")] + blocks, tmp_path)
+def test_some_solution_checks_its_own_claim(chapter):
+    assert any("assert" in block for block in solution_code(prose(chapter)))
+
+
+@pytest.mark.slow
+def test_nbval_fails_a_wrong_solution_and_draws_whatever_the_backend(tmp_path, monkeypatch):
+    shown = {"text/plain": "<Figure size 10x10 with 1 Axes>"}
+    figure = nbformat.v4.new_code_cell(FIGURE, execution_count=1)
+    figure.outputs = [nbformat.v4.new_output("display_data", shown)]
+    texts = [nbformat.v4.new_markdown_cell(EXERCISE.format(number)) for number in (1, 2)]
+    nbformat.write(nbformat.v4.new_notebook(cells=[figure, *texts]), tmp_path / "one.ipynb")
+    shutil.copy(ROOT / "conftest.py", tmp_path)
+    shutil.copytree(ROOT / "tests/book", tmp_path / "tests/book")
+    monkeypatch.setenv("MPLBACKEND", "Agg")
+    command = [sys.executable, "-m", "pytest", "--nbval", "one.ipynb"]
+    report = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
+    assert "FAILED one.ipynb::Solution block 1" in report, report
+    assert "1 failed, 2 passed" in report, report

@@ -8,6 +8,7 @@ from bs4 import BeautifulSoup
 
 from tests.book.pages import PAGES, ROOT, each_chapter
 
+pytestmark = pytest.mark.slow
 each_page = pytest.mark.parametrize("name", PAGES)
 ASSIGNMENTS = ROOT / "book/assignments"
 
