@@ -130,7 +130,7 @@ def test_nbval_overlooks_a_sliders_pixels_but_not_a_stale_listing(tmp_path):
     done = subprocess.run(
         [sys.executable, "-m", "pytest", "-p", "conftest", "--nbval", "-v", "--color=no"],
         cwd=tmp_path,
-        env=os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])},
+        env=os.environ | {"PYTHONPATH": f"{Path(__file__).parents[1]}{os.pathsep}{tmp_path}"},
         capture_output=True,
         text=True,
     )
