@@ -4,6 +4,7 @@ A peer is started with the scoring grid as its arguments, and prints its version
 reads lines of three tab-separated words: a method, "fit" or "time", and a CSV file. It
 answers each with a line of numbers: the fit's CPU seconds and, for "fit", each covariate's
 label, each one's curve on the grid, and the curves again with absent terms removed.
+mgcv adds the intercept's curve.
 """
 
 import os
@@ -75,9 +76,9 @@ class Peer:
 
 
 @contextmanager
-def started(command: list[str]) -> Iterator[Peer]:
+def started(command: list[str], grid: Vector = GRID) -> Iterator[Peer]:
     """Start a peer. It ends when its input is closed."""
-    arguments, pipe = [*command, *map(str, GRID)], subprocess.PIPE
+    arguments, pipe = [*command, *map(str, grid)], subprocess.PIPE
     with (
         TemporaryDirectory() as folder,
         subprocess.Popen(arguments, stdin=pipe, stdout=pipe, text=True) as process,

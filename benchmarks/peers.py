@@ -38,7 +38,7 @@ def measure_peer(peer: Peer, design: str, replicate: int, method: str) -> Row:
     effects = pd.Series(LABELS[labels.astype(int)], names)
     whole, pruned = (
         scores(sample, PeerFit(effects, pd.DataFrame(values.T, GRID, names)))
-        for values in curves.reshape(2, len(names), len(GRID))
+        for values in curves[: 2 * len(names) * len(GRID)].reshape(2, len(names), len(GRID))
     )
     return whole | {"pruned_mse": pruned["curve_mse"], "seconds": seconds[0]}
 

@@ -62,7 +62,21 @@ fit_scat <- function(data, covariates) {
   best
 }
 
-# The labels (0 zero, 1 constant, 2 varying), the curves, and the curves of present terms.
+# A large k for the two curves that need one, as if the user knew which they are.
+fit_sharp <- function(data, covariates, large = "cr", small = "cs", knots = NULL) {
+  k <- ifelse(covariates == "x1", 80, 10)
+  bs <- ifelse(covariates == "x1", large, small)
+  terms <- sprintf("s(%1$s, bs = 're') + ti(u, by = %1$s, bs = '%2$s', k = %3$d)", covariates, bs, k)
+  formula <- reformulate(c(sprintf("s(u, bs = '%s', k = 120)", large), terms), "y")
+  bam(formula, data = data, discrete = TRUE, knots = knots)
+}
+
+fit_cyclic <- function(data, covariates) {
+  fit_sharp(data, covariates, "cc", "cc", list(u = c(0, 1)))
+}
+
+# The labels (0 zero, 1 constant, 2 varying), the curves, the curves of present terms, and
+# the intercept's curve.
 describe <- function(fit, covariates) {
   at <- data.frame(u = grid)
   at[covariates] <- 1
@@ -73,10 +87,13 @@ describe <- function(fit, covariates) {
   curves <- sprintf("ti(u):%s", covariates)
   labels <- ifelse(present[curves], 2, present[constants])
   pruned <- sweep(terms, 2, present[colnames(terms)], "*")
-  c(labels, terms[, constants] + terms[, curves], pruned[, constants] + pruned[, curves])
+  whole <- terms[, constants] + terms[, curves]
+  c(labels, whole, pruned[, constants] + pruned[, curves], coef(fit)[1] + terms[, "s(u)"])
 }
 
-fitters <- list(normal = fit_normal, select = fit_select, scat = fit_scat)
+fitters <- list(
+  normal = fit_normal, select = fit_select, scat = fit_scat, sharp = fit_sharp, cyclic = fit_cyclic
+)
 cat(sprintf("mgcv %s, R %s\n", packageVersion("mgcv"), getRversion()))
 requests <- file("stdin", "r")
 while (length(request <- readLines(requests, 1))) {

@@ -61,6 +61,11 @@ class Basis:
         B[:, 0] = 1.0
         return B
 
+    @property
+    def knots(self) -> Vector:
+        """The interior knots."""
+        return self.splines.t[self.splines.k + 1 : -self.splines.k - 1]
+
 
 def equal_basis(size: int, u: Vector, split: Split = split_matrix) -> Basis:
     """A cubic basis with size - 4 equally spaced knots; below size 4, a polynomial."""

@@ -1,5 +1,5 @@
-"""Three small real data sets. Their credits and terms are in the README beside them."""
+"""Small real data sets. Their credits and terms are in the README beside them."""
 
-from modevcm.datasets.loaders import load_airquality, load_boston, load_ethanol
+from modevcm.datasets.loaders import load_airquality, load_bikeshare, load_boston, load_ethanol
 
-__all__ = ["load_airquality", "load_boston", "load_ethanol"]
+__all__ = ["load_airquality", "load_bikeshare", "load_boston", "load_ethanol"]

@@ -46,6 +46,26 @@ def load_airquality() -> pd.DataFrame:
     return _read("airquality")
 
 
+def load_bikeshare() -> pd.DataFrame:
+    """Bikes hired from Capital Bikeshare, Washington, in each hour of 2011.
+
+    Returns
+    -------
+    DataFrame of shape (8645, 8)
+        ``bikers``, the number of hires, is the response. ``hr``, from 0 to 23, is the
+        index, and ``when`` is the date and hour. ``workingday`` is 0 or 1. ``weathersit``
+        has four levels, and ``"heavy rain/snow"`` occurs only once. ``temp``, ``hum`` and
+        ``windspeed`` are scaled to [0, 1]. The year's other 115 hours are absent.
+
+    Notes
+    -----
+    Compiled by Fanaee-T and Gama (2013). Taken from the Python package ISLP 0.6.0 (BSD
+    3-clause), with ``when`` made from its ``day`` and ``hr``.
+    """
+    data = _read("bikeshare")
+    return data.assign(when=pd.to_datetime(data["when"]))
+
+
 def load_boston(source: str = "package") -> pd.DataFrame:
     """House prices in the census tracts of Boston (Harrison and Rubinfeld 1978).
 

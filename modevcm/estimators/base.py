@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -25,13 +26,25 @@ from modevcm.estimators.inputs.training import read_training
 from modevcm.estimators.limits import check_memory, check_rows
 from modevcm.estimators.options import check_choice, check_index
 from modevcm.estimators.units import Units
-from modevcm.reports.summary import Summary, effects_table
+from modevcm.reports.summary import Curve, Summary, effects_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-GRID = np.linspace(0, 1, 201)  # where the reports look at the curves
 RUG_MARKS = 500
+
+
+def drawing_grid(knots: Vector) -> Vector:
+    """Even steps over [0, 1], and more wherever they would miss what lies between two knots."""
+    edges = np.concatenate([[0], knots, [1]])
+    more = [np.linspace(*ends, 6)[1:-1] for ends in pairwise(edges) if np.diff(ends) < 0.0099]
+    return np.unique(np.concatenate([np.linspace(0, 1, 201), *more]))
+
+
+def rug_marks(values: Vector) -> Vector:
+    """A few hundred values that show where the rows lie."""
+    ranks = np.linspace(0, len(values) - 1, min(len(values), RUG_MARKS)).round().astype(int)
+    return np.unique(np.sort(values)[ranks])
 
 
 @contextmanager
@@ -55,6 +68,7 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
     _model: Any  # the fit in standard units, with its ``basis`` and ``coef_at``
 
     _modal = True
+    _curved: tuple[int, ...] = ()  # the terms that have a curve of their own covariate
 
     @property
     def _method(self) -> str:
@@ -133,7 +147,16 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
 
     def _forget(self) -> None:
         """Drop all that a fit has set, so that a failed one leaves nothing stale."""
-        private = ("_schema", "_units", "_used", "_rug", "_model", "_effects")
+        private = (
+            "_schema",
+            "_units",
+            "_used",
+            "_rug",
+            "_model",
+            "_effects",
+            "_curved",
+            "_rugs",
+        )
         for name in [name for name in vars(self) if name.endswith("_") or name in private]:
             delattr(self, name)
 
@@ -143,12 +166,14 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
         with progress(self._method, self.verbose) as tick:
             labels[self._used] = self._solve(u, X, y, tick)
         # undoing the centring of a covariate adds a multiple of its curve to the intercept
-        labels[0] = labels.max()
-        self._effects = [LABEL_NAMES[label] for label in labels]
-        terms, scale = self._schema.terms, self._schema.index
+        labels[0] = np.delete(labels, self._curved).max()
+        self._effects = [
+            "curved" if j in self._curved else LABEL_NAMES[label]
+            for j, label in enumerate(labels)
+        ]
+        terms, scale = self._schema.terms, self._schema.axis
         self.effects_ = pd.Series(self._effects[1:], terms[1:], dtype=str, name="effect")
-        splines = self._model.basis.splines
-        knots = self._units.restore_index(splines.t[splines.k + 1 : -splines.k - 1])
+        knots = self._units.restore_index(self._model.basis.knots)
         self.n_knots_ = len(knots)
         self.knots_ = knots if scale.origin is None else scale.values(knots)
 
@@ -158,10 +183,15 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
         def check_size(n: int, p: int) -> None:
             check_memory(n, p, self._memory(n, p))
 
-        schema, rows = read_training(table, response, self.index, self.missing, check_size)
+        period = getattr(self, "period", None)
+        schema, rows = read_training(
+            table, response, self.index, self.missing, check_size, period
+        )
         n, p = rows.x.shape
         check_rows(n, p, 2, "Add rows, drop covariates or merge levels.")
+        places = schema.place(rows.u)
         degenerate.check_varies("index", schema.index.name, rows.u)
+        degenerate.check_goes_round(schema.index.name, places, period)
         degenerate.check_varies("response", schema.response, rows.y)
         degenerate.warn_of_giants(rows.u[:, None], [schema.index.name])
         degenerate.warn_of_giants(rows.x, schema.terms[1:])
@@ -169,13 +199,12 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
         if self._modal:
             degenerate.warn_of_ties(rows.y, schema.response)
 
-        units = Units.of(rows.u, rows.x, rows.y)
-        u, X, y = units.index(rows.u), units.covariates(rows.x), units.response(rows.y)
+        units = Units.of(places, rows.x, rows.y, schema.cycle.length if schema.cycle else None)
+        u, X, y = units.index(places), units.covariates(rows.x), units.response(rows.y)
         degenerate.warn_of_leak(X, y, schema.terms, schema.response)
         self._used = degenerate.informative(u, X, schema.terms, schema.index.name)
         self._schema, self._units = schema, units
-        marks = np.linspace(0, n - 1, min(n, RUG_MARKS)).round().astype(int)
-        self._rug = np.unique(np.sort(rows.u)[marks])
+        self._rug = rug_marks(places)
         self.n_rows_, self.n_dropped_ = n, len(rows.complete) - n
         self.n_features_in_ = len(schema.columns)
         if schema.named and all(isinstance(name, str) for name in schema.columns):
@@ -185,7 +214,7 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
     def _unit_index(self, u: Vector) -> Vector:
         """The index on [0, 1], with a warning of any values that had to be moved there."""
         units, scale = self._units, self._schema.index
-        unit = units.index(u)
+        unit = units.index(self._schema.place(u))
         if outside := np.count_nonzero(np.abs(unit - 0.5) > 0.5 + 1e-6):
             low, high = scale.describe(np.array([units.u_low, units.u_high]))
             warn(
@@ -205,14 +234,20 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
         return self._unit_index(u), pd.Index(column, name=scale.name)
 
     def _grid(self) -> tuple[Vector, pd.Index]:
-        """The same for an even grid across the fitted range."""
+        """The same for a grid across the fitted range, fine enough to draw the curves."""
         check_is_fitted(self)
-        return GRID, self._schema.index.values(self._units.restore_index(GRID))
+        grid = drawing_grid(self._model.basis.knots)
+        return grid, self._schema.axis.values(self._units.restore_index(grid))
 
     def _coefficients(self, u: Vector, labels: pd.Index) -> pd.DataFrame:
         alpha = np.zeros((len(u), len(self._used)))
         alpha[:, self._used] = self._model.coef_at(u)
-        return pd.DataFrame(self._units.restore_coefficients(alpha), labels, self._schema.terms)
+        return self._by_term(self._units.restore_coefficients(alpha), labels)
+
+    def _by_term(self, values: Matrix, labels: pd.Index) -> pd.DataFrame:
+        """A column of values for each term, as a table of the terms that have a coefficient."""
+        terms = [term for j, term in enumerate(self._schema.terms) if j not in self._curved]
+        return pd.DataFrame(np.delete(values, self._curved, axis=1), labels, terms)
 
     def coef_at(self, values: Any) -> pd.DataFrame:
         """The coefficients at some values of the index, in the units of the data.
@@ -227,7 +262,8 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
         -------
         DataFrame of shape (m, p + 1)
             A row for each value: ``"intercept"``, and then the covariates. If a covariate
-            is itself named ``"intercept"``, the first column is ``"(intercept)"``.
+            is itself named ``"intercept"``, the first column is ``"(intercept)"``. A
+            curved covariate has no coefficient, and no column.
         """
         return self._coefficients(*self._asked(values))
 
@@ -314,11 +350,12 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
 
     def _facts(self) -> dict[str, str]:
         schema = self._schema
-        low, high = schema.index.describe(np.array([self._units.u_low, self._units.u_high]))
+        low, high = schema.axis.describe(np.array([self._units.u_low, self._units.u_high]))
+        cyclic = "a cycle " if schema.cycle else ""
         dropped = f", after dropping {self.n_dropped_} with missing values"
         facts = {
             "Rows": f"{self.n_rows_}{dropped if self.n_dropped_ else ''}",
-            "Index": f"{schema.index.name}, from {low} to {high}",
+            "Index": f"{schema.index.name}, {cyclic}from {low} to {high}",
         }
         if references := [f"{c.name}[{c.levels[0]}]" for c in schema.covariates if c.levels]:
             facts["Reference"] = ", ".join(references)
@@ -331,8 +368,7 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
 
     def _table(self) -> tuple[pd.DataFrame, tuple[str, ...]]:
         """The summary's table, and the notes on how to read it."""
-        table = effects_table(self._coefficients(*self._grid()), self._effects)
-        return table, (
+        return effects_table(self._curves()), (
             "A constant has an estimate; a curve has its lowest and highest values.",
         )
 
@@ -350,11 +386,16 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
         title = f"{self._method}: {kind} regression of {self._schema.response}"
         return Summary(title, self._facts(), table, notes)
 
-    def _plot(self, bands: tuple[pd.DataFrame, pd.DataFrame] | None) -> "Figure":
+    def _curves(self) -> list[Curve]:
+        """Each term's curve, for the reports."""
+        table, rug = self._coefficients(*self._grid()), self._schema.axis.values(self._rug)
+        effects = [effect for effect in self._effects if effect != "curved"]
+        return [Curve(effect, table[term], rug) for term, effect in zip(table, effects)]
+
+    def _plot(self, curves: list[Curve]) -> "Figure":
         from modevcm.reports.curves import plot_curves  # Matplotlib is slow to import
 
-        curves, rug = self._coefficients(*self._grid()), self._schema.index.values(self._rug)
-        return plot_curves(curves, self._effects, rug, self._method, bands)
+        return plot_curves(curves, self._method)
 
     def plot(self) -> "Figure":
         """Draw each coefficient against the index, over a rug of the index's values.
@@ -364,4 +405,4 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
         matplotlib.figure.Figure
             One panel for each coefficient, the intercept's first.
         """
-        return self._plot(None)
+        return self._plot(self._curves())

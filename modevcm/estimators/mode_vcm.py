@@ -1,18 +1,23 @@
 """The estimator that we recommend."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from sklearn.utils.validation import check_is_fitted
 
 from modevcm.core.adaptive.fit import adaptive_fit
 from modevcm.core.adaptive.recipe import Recipe
 from modevcm.core.arrays import Integers, Matrix, Vector
-from modevcm.estimators.base import VaryingCoefficientRegressor
-from modevcm.estimators.inputs.messages import warn
+from modevcm.estimators.base import VaryingCoefficientRegressor, rug_marks
+from modevcm.estimators.inputs.columns import as_numbers
+from modevcm.estimators.inputs.effects import check_effects, read_effects
+from modevcm.estimators.inputs.index import IndexScale, find_column
+from modevcm.estimators.inputs.messages import quote, warn
 from modevcm.estimators.options import check_level
-from modevcm.reports.summary import margins_table, number
+from modevcm.reports.summary import Curve, margins_table, number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,12 +28,21 @@ class ModeVCM(VaryingCoefficientRegressor):
 
     It keeps the model, the kernel objective and the modal EM of ``VCEM``. It starts from
     a robust fit, gives each row a bandwidth that follows its noise, gives each curve its
-    own smoothness, and picks each label by its posterior odds. There is nothing to tune.
+    own knots and smoothness, and picks each label by its posterior odds. There is nothing
+    to tune: the arguments state facts about the data.
 
     Parameters
     ----------
     index : str or int, default=0
         The column of ``X``, by name or by position, along which coefficients may change.
+    period : float or duration, optional
+        The length of the index's cycle: a number, or for dates a duration such as ``"1D"``
+        or ``"1Y"`` (365.2425 days). Curves then join smoothly at the cycle's ends, and any
+        value of the index is wrapped into it. Dates go by their local clock.
+    effects : dict, optional
+        What you know of some columns of ``X``. ``"constant"`` or ``"varying"`` fixes the
+        label of a column, and of all its levels. ``"curved"`` gives a numeric column with
+        five or more values a smooth effect g(x) that does not depend on the index.
     missing : {"error", "drop"}, default="error"
         Whether a missing value is an error, or its row is dropped with a warning.
     verbose : bool, default=False
@@ -37,13 +51,14 @@ class ModeVCM(VaryingCoefficientRegressor):
     Attributes
     ----------
     effects_ : Series
-        The label of each covariate: ``"varying"``, ``"constant"`` or ``"zero"``.
+        The label of each covariate: ``"varying"``, ``"constant"`` or ``"zero"``, or
+        ``"curved"`` if ``effects`` says so.
     bandwidth_ : float
         The bandwidth of a row whose noise is of median size, in the units of y.
     n_knots_ : int
-        The number of interior knots of the basis that all the curves share.
+        The number of interior knots of the finest basis along the index.
     knots_ : array-like
-        The knots, which lie at quantiles of the index.
+        Its knots, which lie at quantiles of the index's distinct values.
     converged_ : bool
         Whether two rounds came to agree.
     n_iter_ : int
@@ -64,10 +79,22 @@ class ModeVCM(VaryingCoefficientRegressor):
     >>> lower, upper = fit.bands([0.7, 0.9])
     """
 
+    # A fit that was pickled before an argument existed finds its default here.
+    period: Any = None
+    effects: Mapping[Hashable, str] | None = None
+
     def __init__(
-        self, index: Hashable = 0, *, missing: str = "error", verbose: bool = False
+        self,
+        index: Hashable = 0,
+        *,
+        period: Any = None,
+        effects: Mapping[Hashable, str] | None = None,
+        missing: str = "error",
+        verbose: bool = False,
     ) -> None:
         self.index = index
+        self.period = period
+        self.effects = effects
         self.missing = missing
         self.verbose = verbose
 
@@ -75,15 +102,97 @@ class ModeVCM(VaryingCoefficientRegressor):
         # Gram matrices for 20 functions a coefficient; then the table and the noise's features
         return 8 * (3 * (20.0 * (p + 1)) ** 2 + n * (9.0 * (p + 1) + 80))
 
+    def _check_options(self) -> None:
+        super()._check_options()
+        check_effects(self.effects)
+
     def _recipe(self) -> Recipe:
         """The parts of the method that are switched on: all of them."""
         return Recipe()
 
     def _solve(self, u: Vector, X: Matrix, y: Vector, tick: Callable[[], object]) -> Integers:
-        self._model = fit = adaptive_fit(u, X, y, self._recipe(), tick)
+        known = read_effects(self.effects, self._schema, X, self._used)
+        self._model = fit = adaptive_fit(u, X, y, self._recipe(), tick, known)
+        self._curved = tuple(np.flatnonzero(self._used)[list(known.curved)].tolist())
+        self._rugs = {j: rug_marks(X[:, j]) for j in known.curved}
         self.bandwidth_ = float(fit.bandwidth * self._units.y_scale)
         self.converged_, self.n_iter_ = bool(fit.converged), fit.n_rounds
         return fit.model.labels
+
+    def _fitted(self, u: Vector, X: Matrix) -> Vector:
+        for j, column in zip(self._curved, self._model.basis.curved, strict=True):
+            self._warn_beyond(j, column, X[:, column])
+        return self._model.fitted(u, X)
+
+    def _restore(self, j: int, x: Vector) -> Vector:
+        """Standardised values of term j, back in its own units."""
+        return self._units.x_centre[j - 1] + self._units.x_scale[j - 1] * x
+
+    def _warn_beyond(self, j: int, column: int, x: Vector) -> None:
+        """Warn of standardised values that a curved term did not meet in the fit."""
+        ends = self._rugs[column][[0, -1]]
+        if outside := np.count_nonzero((x < ends[0] - 1e-9) | (x > ends[1] + 1e-9)):
+            low, high = self._restore(j, ends)
+            warn(
+                f"{outside} of {len(x)} values of {quote(self._schema.terms[j])} lie outside the "
+                f"fitted range, {low:g} to {high:g}. Its curve is held at its end values there."
+            )
+
+    def curve_of(self, name: Hashable, values: Any, level: float = 0.95) -> pd.DataFrame:
+        """The effect g(x) of a curved covariate on the response, with a pointwise band.
+
+        Parameters
+        ----------
+        name : str or int
+            A column that ``effects`` calls ``"curved"``.
+        values : scalar or array-like of shape (m,)
+            Values of that column. Outside the fitted range, the curve keeps its end value
+            and a warning says so.
+        level : float, default=0.95
+            The chance that the band covers the true effect at one value.
+
+        Returns
+        -------
+        DataFrame of shape (m, 3)
+            ``estimate``, ``lower`` and ``upper``. The effect averages zero over the fitted rows.
+        """
+        check_is_fitted(self)
+        check_level(level)
+        name = find_column("covariate", name, self._schema.columns, [])
+        curved = [self._schema.terms[j] for j in self._curved]
+        if name not in curved:
+            raise ValueError(
+                f"{quote(name)} is not curved in this fit. Read a coefficient with coef_at, or "
+                f'fit again with effects={{{quote(name)}: "curved"}}.'
+            )
+        j, column = (
+            self._curved[curved.index(name)],
+            self._model.basis.curved[curved.index(name)],
+        )
+        asked = as_numbers(name, IndexScale(name).read(values), "It held numbers in the fit.")
+        if not np.isfinite(asked).all():
+            raise ValueError(f"Values of {quote(name)} cannot be missing or infinite.")
+        x = (asked - self._units.x_centre[j - 1]) / self._units.x_scale[j - 1]
+        self._warn_beyond(j, column, x)
+        own = np.eye(len(self._model.gamma))[[column]]
+        estimate = self._model.curve_of(column, x)
+        half = self._model.half_widths(x, own, level, column)[:, 0]
+        table = {"estimate": estimate, "lower": estimate - half, "upper": estimate + half}
+        return self._units.y_scale * pd.DataFrame(table, pd.Index(asked, name=name))
+
+    def _curves(self, level: float = 0.95) -> list[Curve]:
+        lower, upper = self._bands(*self._grid(), level)
+        curves = [
+            replace(curve, band=(lower[term], upper[term]))
+            for curve, term in zip(super()._curves(), lower, strict=True)
+        ]
+        for j, column in zip(self._curved, self._model.basis.curved, strict=True):
+            name, rug = self._schema.terms[j], self._restore(j, self._rugs[column])
+            grid = np.union1d(np.linspace(rug[0], rug[-1], 201), rug[::5])
+            table = self.curve_of(name, grid, level)
+            band, rug = (table["lower"], table["upper"]), pd.Index(rug, name=name)
+            curves.insert(j, Curve("curved", table["estimate"].rename(name), rug, band))
+        return curves
 
     def _contrasts(self) -> tuple[Matrix, Vector]:
         """Each of the user's coefficients as a multiple of a combination of those fitted.
@@ -98,7 +207,9 @@ class ModeVCM(VaryingCoefficientRegressor):
         self, u: Vector, labels: pd.Index, level: float
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         contrasts, sizes = self._contrasts()
-        half = self._model.half_widths(u, contrasts, level) * sizes
+        half = self._by_term(
+            self._model.half_widths(u, contrasts, level) * sizes, labels
+        ).to_numpy()
         centre = self._coefficients(u, labels)
         return centre - half, centre + half
 
@@ -190,7 +301,7 @@ class ModeVCM(VaryingCoefficientRegressor):
             A panel for the intercept and for each covariate.
         """
         check_level(level)
-        return self._plot(self._bands(*self._grid(), level))
+        return self._plot(self._curves(level))
 
     def plot_diagnostics(self, X: Any, y: Any) -> "Figure":
         """Draw the residuals and the kernel weights, marking the rows that the fit ignores.
@@ -214,7 +325,7 @@ class ModeVCM(VaryingCoefficientRegressor):
         weights = self._model.weights(u, covariates, self._units.response(rows.y) - fitted)
         fitted = self._units.restore_response(fitted)
         columns = {"fitted": fitted, "residual": rows.y - fitted, "weight": weights}
-        index = self._schema.index.values(rows.u)
+        index = self._schema.axis.values(self._schema.place(rows.u))
         return plot_diagnostics(
             pd.DataFrame(columns, rows.labels), index, self._schema.response
         )

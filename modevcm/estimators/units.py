@@ -34,10 +34,11 @@ class Units:
     y_scale: float
 
     @classmethod
-    def of(cls, u: Vector, x: Matrix, y: Vector) -> "Units":
-        """The units of an index (n,), covariates (n, p) and a response (n,)."""
+    def of(cls, u: Vector, x: Matrix, y: Vector, cycle: float | None = None) -> "Units":
+        """The units of an index (n,), or of its whole cycle, covariates (n, p) and y (n,)."""
         centre, scale = (float(value[0]) for value in centre_and_scale(y[:, None]))
-        return cls(float(u.min()), float(u.max()), *centre_and_scale(x), centre, scale)
+        low, high = (0.0, cycle) if cycle else (float(u.min()), float(u.max()))
+        return cls(low, high, *centre_and_scale(x), centre, scale)
 
     def index(self, u: Vector) -> Vector:
         """The index, with its fitted range on [0, 1]."""

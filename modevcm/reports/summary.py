@@ -108,25 +108,35 @@ class Summary:
         return "\n".join(lines)
 
 
-def effects_table(curves: pd.DataFrame, effects: list[str]) -> pd.DataFrame:
-    """Each coefficient's label, with its value or else the range of its curve."""
-    varying = [effect == "varying" for effect in effects]
-    fixed = [not varies for varies in varying]
-    # an end of a range that is zero but for rounding errors should print as zero
-    curves = curves.mask(curves.abs() < 1e-9 * curves.abs().max(), 0.0)
-    table = {
-        "effect": effects,
-        "estimate": curves.iloc[0].where(fixed),
-        "lowest": curves.min().where(varying),
-        "highest": curves.max().where(varying),
-    }
-    return pd.DataFrame(table).rename_axis("term")
+@dataclass(frozen=True)
+class Curve:
+    """A term's label, its named values along some axis, its band, and where rows lie."""
+
+    effect: str
+    values: pd.Series
+    observed: pd.Index
+    band: tuple[pd.Series, pd.Series] | None = None
+
+
+def effects_table(curves: list[Curve]) -> pd.DataFrame:
+    """Each term's label, with its value or else the range of its curve."""
+    rows = []
+    for curve in curves:
+        values = curve.values.to_numpy()
+        # an end of a range that is zero but for rounding errors should print as zero
+        values = np.where(abs(values) < 1e-9 * abs(values).max(), 0.0, values)
+        if curve.effect in ("varying", "curved"):
+            rows.append((curve.effect, np.nan, values.min(), values.max()))
+        else:
+            rows.append((curve.effect, values[0], np.nan, np.nan))
+    terms = pd.Index([curve.values.name for curve in curves], name="term")
+    return pd.DataFrame(rows, terms, ["effect", "estimate", "lowest", "highest"])
 
 
 def margins_table(evidence: Matrix, labels: Integers, terms: pd.Index) -> pd.DataFrame:
-    """Each term's runner-up label and its lead over it, from each label's log odds."""
+    """Each term's runner-up label and its lead over it, unless no other label was allowed."""
     own = labels[:, None] == np.arange(len(LABEL_NAMES))
     others = np.where(own, -np.inf, evidence)
     runner_up = np.array(LABEL_NAMES)[others.argmax(axis=1)]
     margin = evidence[own] - others.max(axis=1)
-    return pd.DataFrame({"runner_up": runner_up, "margin": margin}, terms)
+    return pd.DataFrame({"runner_up": runner_up, "margin": margin}, terms)[np.isfinite(margin)]

@@ -42,6 +42,7 @@ class Estimate:
     weights: Vector
     leverage: Vector
     converged: bool
+    design: Design
 
     @property
     def errors(self) -> Vector:
@@ -50,13 +51,19 @@ class Estimate:
 
 
 def modal_weighting(
-    errors: Vector, scale: Vector, h: float, admitted: Mask, calibrate: bool = True
+    errors: Vector,
+    scale: Vector,
+    h: float,
+    admitted: Mask,
+    calibrate: bool = True,
+    noisy: Mask | bool = True,
 ) -> Weighting:
     """The kernel objective, multiplied so that it behaves like a log likelihood.
 
-    ``errors`` are already divided by each row's ``scale``. Only admitted rows count.
+    ``errors`` are already divided by each row's ``scale``. Only admitted rows count,
+    and only the noisy ones among them tell what the noise is like.
     """
-    errors = errors[admitted]
+    errors = errors[admitted & noisy]
     unit = robust_scale(errors)
     F, G = f_hat(errors, h), g_hat(errors, h)
     variance = G / F**2 if calibrate else float(np.mean(errors**2))
@@ -70,17 +77,18 @@ def climb(
 ) -> Estimate:
     """Modal EM, with the model's prior precisions as a ridge in the M-step."""
     free, gamma = model.free, np.zeros(model.precision.shape)
+    Pi, prior = design.columns(free), model.precision[free]
     for _ in range(MAX_STEPS):
         weights = weighting.weights(residuals)
-        gram, moment = design.normal_equations(y, weights, free)
-        gamma[free] = solve(gram, moment, model.precision[free])
-        previous, residuals = residuals, y - design.fitted(gamma)
+        gram, moment = Pi.normal_equations(y, weights)
+        gamma[free] = solve(gram, moment, prior)
+        previous, residuals = residuals, y - Pi @ gamma[free]
         if converged := bool(weights @ (residuals - previous) ** 2 < STILL):
             break
-    curvature = gram / weighting.stretch + np.diag(model.precision[free])
+    curvature = gram / weighting.stretch + np.diag(prior)
     covariance: Matrix = np.linalg.inv(curvature).astype(float)
-    leverage = np.minimum(weights * design.variances(covariance, free), 0.9)
-    return Estimate(model, gamma, covariance, residuals, weights, leverage, converged)
+    leverage = np.minimum(weights * Pi.variances(covariance), 0.9)
+    return Estimate(model, gamma, covariance, residuals, weights, leverage, converged, design)
 
 
 def improve(
@@ -94,6 +102,6 @@ def improve(
     """Search for a better model on the pseudo-response, and fit it."""
     pseudo = y + (weighting.stretch - 1) * residuals
     weights = weighting.weights(residuals) / weighting.stretch
-    gram, moment = design.normal_equations(pseudo, weights, np.ones_like(model.free))
+    gram, moment = design.normal_equations(pseudo, weights, model.candidates)
     model = search(gram, moment, model, weighting.unit, recipe)
     return climb(design, y, residuals, weighting, model)

@@ -1,65 +1,89 @@
-"""One generous basis for every coefficient, and Π built a block of rows at a time."""
+"""Π, held as its factors: the covariates, and each basis at the rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.interpolate import BSpline
-from scipy.linalg import eigh
 
-from modevcm.core.arrays import Mask, Matrix, Vector
-from modevcm.core.splines import Basis, bsplines, design_matrix, inner_products, split_matrix
+from modevcm.core.adaptive.basis import Bases, Rung, quantile_basis, smooth_first
+from modevcm.core.adaptive.columns import Columns, Term
+from modevcm.core.arrays import Integers, Mask, Matrix, Vector
 
-BLOCK = 2**19  # entries of Π held at once, unless that is under a thousand rows
-SMALLEST_GAP = 0.01  # between knots; closer ones make roughness too large to compute with
+__all__ = ["Design", "quantile_basis", "smooth_first"]
 
-
-def smooth_first(splines: BSpline, u: Vector) -> Matrix:
-    """A matrix G whose curves are a constant, a straight line, then ever more bent."""
-    G = split_matrix(splines, u)
-    bending = G[1:] @ inner_products(splines, 2) @ G[1:].T
-    G[1:] = eigh(bending, check_finite=False)[1].T @ G[1:]
-    return G
+FEW_ROWS = 1000  # up to here, skipping the zeros costs more than it saves
 
 
-def quantile_basis(u: Vector) -> Basis:
-    """Cubic splines with 6 to 16 knots at quantiles of u; fewer if u has few values."""
-    distinct = len(np.unique(u))
-    k = max(min(np.clip(len(u) // 50, 6, 16), distinct - 4), 0)
-    knots = [0.0]
-    for knot in np.quantile(u, np.arange(1, k + 1) / (k + 1)):
-        if knots[-1] + SMALLEST_GAP <= knot <= 1 - SMALLEST_GAP:
-            knots.append(knot)
-    splines = bsplines(np.array(knots[1:]), min(distinct - 1, 3))
-    return Basis(splines, smooth_first(splines, u))
+def tabulate(rung: Rung, values: Vector) -> Term:
+    """A basis at some rows, as a term whose covariate is 1."""
+    ones, splines = np.broadcast_to(1.0, len(values)), rung.splines
+    if len(values) <= FEW_ROWS or rung.column is not None:
+        return Term(ones, np.ascontiguousarray(rung(values).T))
+    sparse = BSpline.design_matrix(rung.ruler(values), splines.t, splines.k, extrapolate=True)
+    width = splines.k + 1
+    return Term(
+        ones, sparse.data.reshape(-1, width).T.copy(), sparse.indices[::width].copy(), rung.G
+    )
 
 
 @dataclass(frozen=True)
 class Design:
-    """Π, held as its two factors, so that memory grows with n (p + q) and not n p q."""
+    """The covariates X, and B: the basis at the rows, as a matrix or as a term for each rung."""
 
     X: Matrix
-    B: Matrix
+    B: Matrix | tuple[Term, ...]
+    basis: Bases | None = None
+    u: Vector | None = None
+    recent: dict[bytes, Columns] = field(default_factory=dict, init=False, repr=False)
 
-    def runs(self, keep: Mask) -> list[slice]:
-        """Runs of rows short enough to build the columns of Π that ``keep`` marks."""
-        length = max(BLOCK // int(keep.sum()), 1000)
-        return [slice(first, first + length) for first in range(0, len(self.X), length)]
+    @classmethod
+    def of(cls, basis: Bases, u: Vector, X: Matrix) -> "Design":
+        """The design of some rows. Its products are quickest if they are in order of u."""
+        along = (u if rung.column is None else X[:, rung.column] for rung in basis.rungs)
+        return cls(X, tuple(map(tabulate, basis.rungs, along)), basis, u)
+
+    @cached_property
+    def rungs(self) -> list[tuple[Integers, Term, bool]]:
+        """Each rung's place among the functions, its term, and whether X multiplies it."""
+        if isinstance(self.B, np.ndarray):
+            return [(np.arange(self.B.shape[1]), Term(self.X[:, 0], self.B.T), True)]
+        assert self.basis
+        along_index = (rung.column is None for rung in self.basis.rungs)
+        return list(zip(self.basis.functions, self.B, along_index, strict=True))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of γ."""
+        return self.X.shape[1], int(self.rungs[-1][0][-1]) + 1
+
+    def term(self, j: int, keep: Mask) -> Term:
+        """The columns of term j that ``keep`` marks, which all belong to one rung."""
+        last = keep.nonzero()[0][-1]
+        functions, term, multiplied = next(each for each in self.rungs if each[0][-1] >= last)
+        x, kept = self.X[:, j] if multiplied else term.x, keep[functions]
+        if term.G is None:
+            return Term(x, term.values if kept.all() else term.values[kept])
+        return replace(term, x=x, G=term.G[kept]) if last else Term(x, term.x[None])
+
+    def columns(self, keep: Mask) -> Columns:
+        """The columns of Π that belong to the marked entries of γ."""
+        if (key := keep.tobytes()) not in self.recent:
+            terms = [self.term(j, keep[j]) for j in keep.any(axis=1).nonzero()[0]]
+            self.recent[key] = Columns(terms, len(self.X))
+        self.recent[key] = self.recent.pop(key)  # a fit goes back and forth between two
+        if len(self.recent) > 2:
+            del self.recent[next(iter(self.recent))]
+        return self.recent[key]
 
     def fitted(self, gamma: Matrix) -> Vector:
         """Πγ, for γ of shape (p + 1, q)."""
-        return np.einsum("ij,ij->i", self.X @ gamma, self.B)
+        return self.columns(gamma != 0) @ gamma[gamma != 0]
 
     def normal_equations(self, y: Vector, weights: Vector, keep: Mask) -> tuple[Matrix, Vector]:
         """ΠᵀWΠ and ΠᵀWY over the marked columns."""
-        size, root = int(keep.sum()), np.sqrt(weights)
-        gram, moment = np.zeros((size, size)), np.zeros(size)
-        for rows in self.runs(keep):
-            weighted = design_matrix(self.X[rows] * root[rows, None], self.B[rows], keep)
-            gram += weighted.T @ weighted
-            moment += weighted.T @ (root[rows] * y[rows])
-        return gram, moment
+        return self.columns(keep).normal_equations(y, weights)
 
     def variances(self, covariance: Matrix, keep: Mask) -> Vector:
         """The variance of each fitted value, given the covariance of the marked γ."""
-        blocks = (design_matrix(self.X[rows], self.B[rows], keep) for rows in self.runs(keep))
-        return np.concatenate([np.einsum("ij,ij->i", b @ covariance, b) for b in blocks])
+        return self.columns(keep).variances(covariance)

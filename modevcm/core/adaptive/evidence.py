@@ -13,7 +13,10 @@ from modevcm.core.arrays import Matrix, Vector
 
 EFFECT_SCALE = 0.4  # of the prior on a constant, per standard deviation of its covariate
 AMPLITUDES = 0.3 * 2.0 ** np.arange(24)  # a curve's standard deviation over the index
+AMPLITUDE_PRIOR = 1 / np.arange(1, 25) / np.sum(1 / np.arange(1, 25))
+WHOLE_MENU, ONE_SPECTRUM = slice(None), slice(2, 3)  # of the spectra below
 NO_INFORMATION = 1e-9
+FIRST_SIZE = 19  # the most functions that a varying part starts with
 
 
 def effect_prior(effect: Vector) -> Vector:
@@ -30,36 +33,51 @@ def constant_evidence(information: Vector, score: Vector) -> Vector:
     return z2 / 2 + np.log(np.sqrt(2 * np.pi * variance) * effect_prior(effect))
 
 
+def shares(size: int, reach: Vector, power: Vector) -> Matrix:
+    """A curve's variance, shared among its basis functions: a row for each reach and power."""
+    each = 1 / (1 + (np.arange(1, size + 1) / reach[:, None]) ** power[:, None])
+    return each / each.sum(axis=1, keepdims=True)
+
+
+@cache
+def fine_spectra(size: int) -> Matrix:
+    """The shares of a curve with a jump, with a kink, and with detail down to some width."""
+    reach = np.maximum([1, 1, size / 8, size / 4, size / 2], 1)
+    return shares(size, reach, np.array([2, 4, 8, 8, 8]))
+
+
 @cache
 def spectra(size: int) -> Matrix:
-    """Four ways to share a curve's variance among its basis functions, smoothest first."""
-    reach = np.geomspace(1, max(size / 2, 2), 4)[:, None]
-    shares = 1 / (1 + (np.arange(1, size + 1) / reach) ** 8)
-    return shares / shares.sum(axis=1, keepdims=True)
+    """The shares on the menu. The first basis has four smooth ones, the smoothest first."""
+    if size > FIRST_SIZE:
+        return fine_spectra(size)
+    return shares(size, np.geomspace(1, max(size / 2, 2), 4), np.full(4, 8))
 
 
-def menu_evidence(information: Matrix, score: Matrix) -> Matrix:
+def menu_evidence(information: Matrix, score: Matrix, menu: slice = WHOLE_MENU) -> Matrix:
     """The log Bayes factor of a varying part against none, under each prior on the menu.
 
     The result's axes are the coefficient, the spectrum and the amplitude.
     """
-    root = np.sqrt(spectra(score.shape[1]))
+    root = np.sqrt(spectra(score.shape[1])[menu])
     # one eigendecomposition per spectrum serves every amplitude
     values, vectors = np.linalg.eigh(root[:, :, None] * information[:, None] * root[:, None])
     values = np.maximum(values, NO_INFORMATION * (1 + values[..., -1:]))
     rotated = (root * score[:, None])[:, :, None] @ vectors
     power = AMPLITUDES[:, None] ** 2
     ratio = 1 + power * values[:, :, None]
-    return np.sum(power * rotated**2 / ratio - np.log(ratio), axis=3) / 2
+    rewards = (power / ratio) @ rotated.swapaxes(2, 3) ** 2
+    return (rewards[..., 0] - np.log(ratio) @ np.ones(score.shape[1])) / 2
 
 
-def curve_evidence(information: Matrix, score: Matrix) -> tuple[Vector, Matrix]:
+def curve_evidence(
+    information: Matrix, score: Matrix, menu: slice = WHOLE_MENU
+) -> tuple[Vector, Matrix]:
     """Average the menu: the log Bayes factor, and the prior variances that it favours."""
-    menu = spectra(score.shape[1])[:, None] * AMPLITUDES[:, None] ** 2
-    prior = np.ones((len(menu), 1)) / np.arange(1, len(AMPLITUDES) + 1)
-    logs = menu_evidence(information, score) + np.log(prior / prior.sum())
-    top = logs.max(axis=(1, 2), keepdims=True)
-    weights = np.exp(np.maximum(logs - top, -200))
-    total = weights.sum(axis=(1, 2), keepdims=True)
-    variances = np.exp(np.tensordot(weights / total, np.log(menu), axes=2))
-    return (top + np.log(total)).ravel(), variances
+    logs = menu_evidence(information, score, menu)
+    top = logs.max(axis=(1, 2))
+    weights = np.exp(np.maximum(logs - top[:, None, None], -200)) * AMPLITUDE_PRIOR
+    total = weights.sum(axis=(1, 2))
+    log_variances = weights.sum(axis=2) @ np.log(spectra(score.shape[1])[menu])
+    log_variances += weights.sum(axis=1) @ np.log(AMPLITUDES[:, None] ** 2)
+    return top + np.log(total / logs.shape[1]), np.exp(log_variances / total[:, None])

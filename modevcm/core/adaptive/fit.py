@@ -6,18 +6,32 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from modevcm.core.adaptive.climb import Estimate, Weighting, climb, improve, modal_weighting
-from modevcm.core.adaptive.design import Design, quantile_basis
-from modevcm.core.adaptive.noise import Noise, fit_noise, noise_features, robust_scale
+from modevcm.core.adaptive.design import Design
+from modevcm.core.adaptive.known import Known, first_design
+from modevcm.core.adaptive.noise import (
+    FLOOR,
+    Noise,
+    fit_noise,
+    noise_features,
+    robust_scale,
+    thin,
+)
+from modevcm.core.adaptive.profile import QUIET, Profile, fit_profile
+from modevcm.core.adaptive.search import Model
 from modevcm.core.adaptive.peak import CLEARLY, asymmetry, peak_shift
 from modevcm.core.adaptive.recipe import Recipe
+from modevcm.core.adaptive.refine import sharpen
 from modevcm.core.adaptive.result import ModalFit
 from modevcm.core.adaptive.start import admit, robust_start, trust
 from modevcm.core.adaptive.uncertainty import Posterior, held_out_errors, widen
-from modevcm.core.arrays import Matrix, Vector
+from modevcm.core.arrays import Integers, Mask, Matrix, Vector
 from modevcm.core.bandwidth import choose_bandwidth
 
 BANDWIDTHS = 1.2 ** np.arange(10)  # from 1 to about 5 robust scales
 NARROW_BANDWIDTHS = 1.2 ** np.arange(-3, 4)  # from about 0.6 to 1.7
+LEARNING_ROUNDS = (
+    4  # then the noise model stays, so that it and the fit cannot chase each other
+)
 SETTLED = 0.3  # standard errors: two rounds whose fits are this close agree
 
 
@@ -33,6 +47,8 @@ class Round:
     bandwidth_at_end: bool
     shift: float
     shift_variance: float
+    profile: Profile
+    noisy: Mask  # all rows but those with next to no noise
 
 
 def bandwidths(errors: Vector) -> Vector:
@@ -42,25 +58,54 @@ def bandwidths(errors: Vector) -> Vector:
     return unit * (NARROW_BANDWIDTHS if lopsided else BANDWIDTHS)
 
 
-def rounds(u: Vector, design: Design, y: Vector, recipe: Recipe) -> Iterator[Round]:
+def learn_noise(
+    features: Matrix,
+    u: Vector,
+    fitted: Vector,
+    errors: Vector,
+    trusted: Vector,
+    noise: Noise,
+    profile: Profile,
+) -> tuple[Noise, Profile]:
+    """Refit each of the two factors of the noise scale to what the other leaves."""
+    factor = profile(u, fitted)
+    noisy = factor > QUIET
+    noise = fit_noise(features[noisy], (errors / factor)[noisy], noise)
+    scale = noise.scale(features)
+    # a misrecorded covariate gives a wild fitted value and a wild error, which is no pattern
+    kept = admit(trusted, errors / scale / factor, noisy)
+    return noise, fit_profile(u[kept], fitted[kept], errors[kept], scale[kept], profile)
+
+
+def rounds(
+    u: Vector, design: Design, y: Vector, recipe: Recipe, model: Model | None = None
+) -> Iterator[Round]:
     """From the robust start, learn the noise and then the model, over and over."""
     trusted = trust(design.X) if recipe.distrust_leverage else np.ones(len(y))
-    fit = robust_start(design, y, trusted, recipe)
-    features = noise_features(u, design.X)
-    noise = Noise(np.zeros(features.shape[1]))
-    for _ in range(recipe.max_rounds):
-        if recipe.model_noise:
-            noise = fit_noise(features, fit.errors, noise)
-        scale = noise.scale(features)
-        errors = fit.errors / scale
-        admitted = admit(trusted, errors)
-        used = errors[admitted]
+    fit = robust_start(design, y, trusted, recipe, model)
+    features = noise_features(thin(u), thin(design.X))
+    noise, profile = Noise(np.zeros(features.shape[1])), Profile()
+    target = fitted = y
+    for count in range(recipe.max_rounds):
+        errors = fit.errors
+        if recipe.model_noise and count < LEARNING_ROUNDS:
+            fitted = target - fit.residuals
+            rows = map(thin, (u, fitted, errors, trusted))
+            noise, profile = learn_noise(features, *rows, noise, profile)
+        scale = noise.at(u, design.X) * profile(u, fitted)
+        noisy, scale = scale > QUIET, np.maximum(scale, FLOOR)
+        errors = errors / scale
+        admitted = admit(trusted, errors, noisy)
+        used = errors[admitted & noisy]
         grid = bandwidths(used)
-        h = choose_bandwidth(used, grid)
+        h = choose_bandwidth(thin(used), grid)
         shift, variance = peak_shift(used, h) if recipe.shift_to_peak else (0.0, 0.0)
-        weighting = modal_weighting(errors, scale, h, admitted, recipe.calibrate)
-        fit = improve(design, y + shift * scale, fit.residuals, weighting, fit.model, recipe)
-        yield Round(fit, noise, scale, weighting, h, h in grid[[0, -1]], shift, variance)
+        weighting = modal_weighting(errors, scale, h, admitted, recipe.calibrate, noisy)
+        target = y + shift * scale
+        fit = improve(fit.design, target, fit.residuals, weighting, fit.model, recipe)
+        fit = sharpen(target, fit, weighting, recipe)
+        at_end = h in grid[[0, -1]]
+        yield Round(fit, noise, scale, weighting, h, at_end, shift, variance, profile, noisy)
 
 
 def agree(fit: Estimate, earlier: Estimate) -> bool:
@@ -70,29 +115,39 @@ def agree(fit: Estimate, earlier: Estimate) -> bool:
     return same_labels and bool(distance < SETTLED**2 * max(fit.leverage.sum(), 1))
 
 
+def row_order(u: Vector, y: Vector) -> Integers:
+    """The rows in order of u, and those that tie in order of y."""
+    order = np.argsort(u)
+    return order if np.diff(u[order]).all() else np.lexsort((y, u))
+
+
 def adaptive_fit(
     u: Vector,
     X: Matrix,
     y: Vector,
     recipe: Recipe = Recipe(),  # noqa: B008 (it is immutable)
     on_round: Callable[[], object] = lambda: None,
+    known: Known = Known(),  # noqa: B008
 ) -> ModalFit:
     """Run rounds until one agrees with an earlier one. ``X`` should be standardised."""
     centre = float(np.median(y))
     spread = float(np.median(np.abs(y - centre))) / 0.6745 or float(np.std(y)) or 1.0
-    y, basis = (y - centre) / spread, quantile_basis(u)
-    design = Design(X, basis(u))
+    order = row_order(u, y)
+    u, X, y = u[order], X.T.take(order, axis=1).T, (y[order] - centre) / spread
+    design, model = first_design(u, X, known)
     history: list[Estimate] = []
-    for last in rounds(u, design, y, recipe):
+    for last in rounds(u, design, y, recipe, model):
         on_round()
         settled = any(agree(last.fit, earlier) for earlier in history)
         history.append(last.fit)
         if settled:
             break
     fit, unit, shifts = last.fit, last.weighting.unit, last.shift * last.scale
+    design, profile = fit.design, last.profile
+    assert design.basis
     wider = climb(design, y + shifts, fit.residuals, last.weighting, widen(fit.model))
     return ModalFit(
-        basis=basis,
+        basis=design.basis,
         model=replace(fit.model, precision=fit.model.precision / spread**2),
         chosen=Posterior.of(design, fit, centre, spread),
         wider=Posterior.of(design, wider, centre, spread),
@@ -102,8 +157,11 @@ def adaptive_fit(
         bandwidth_at_end=last.bandwidth_at_end,
         shift=last.shift * spread,
         shift_variance=last.shift_variance * spread**2,
-        errors=held_out_errors(design, fit, unit * last.scale, shifts),
+        errors=held_out_errors(design, fit, unit * last.scale, shifts, last.noisy),
         residual_df=max(len(y) - float(fit.leverage.sum()), 1),
         n_rounds=len(history),
         converged=settled and fit.converged,
+        profile=replace(
+            profile, by_fit=(centre + spread * profile.by_fit[0], profile.by_fit[1])
+        ),
     )

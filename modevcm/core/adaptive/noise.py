@@ -10,11 +10,26 @@ SMALLEST_SCALE = 1e-6  # of the spread of y; an exact fit would give a scale of 
 FLOOR = 0.1  # no row's scale is below this share of the median scale
 WILD = 5.0  # a residual beyond this many scales says nothing about the scale
 DEGREES = 3  # of the t likelihood
+ENOUGH_ROWS = 10_000  # to learn about the noise
+
+
+def thin(rows: Matrix) -> Matrix:
+    """Evenly spaced rows, if there are more than enough."""
+    if len(rows) <= ENOUGH_ROWS:
+        return rows
+    return rows[len(rows) * (2 * np.arange(ENOUGH_ROWS) + 1) // (2 * ENOUGH_ROWS)]
+
+
+def median(values: Vector) -> float:
+    """np.median, in a fifth of the time."""
+    low, high = (len(values) - 1) // 2, len(values) // 2
+    middle = np.partition(values, high)
+    return float(middle[: low + 1].max() + middle[high]) / 2
 
 
 def robust_scale(residuals: Vector) -> float:
     """The median absolute residual, in the multiple that is σ for normal noise."""
-    return max(float(np.median(np.abs(residuals))) / 0.6745, SMALLEST_SCALE)
+    return max(median(np.abs(residuals)) / 0.6745, SMALLEST_SCALE)
 
 
 def noise_features(u: Vector, X: Matrix) -> Matrix:
@@ -35,6 +50,13 @@ class Noise:
     def scale(self, features: Matrix) -> Vector:
         """Each row's relative scale."""
         return np.exp(np.clip(features @ self.coef, *self.limits))
+
+    def at(self, u: Vector, X: Matrix) -> Vector:
+        """The same, computing only the features of the covariates that it uses."""
+        by_covariate = self.coef[3:].reshape(2, -1)
+        used = by_covariate.any(axis=0)
+        brief = Noise(np.append(self.coef[:3], by_covariate[:, used]), self.limits)
+        return brief.scale(noise_features(u, X[:, np.append(True, used)]))
 
 
 def forward_select(gram: Matrix, moment: Vector, price: float) -> Vector:
@@ -67,7 +89,7 @@ def fit_noise(features: Matrix, residuals: Vector, noise: Noise) -> Noise:
         steps = scale_steps(residuals / scale)
         variance = max(float(np.mean(steps**2)), 0.5)  # 0.5 is the least for normal noise
         coef = forward_select(gram, (np.log(scale) + steps) @ features, price * variance)
-        coef[0] -= np.median(features @ coef)
+        coef[0] -= median(features @ coef)
         logs = features @ coef
         noise = Noise(coef, (max(logs.min(), np.log(FLOOR)), logs.max()))
     return noise

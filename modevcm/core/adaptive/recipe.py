@@ -19,3 +19,5 @@ class Recipe:
     model_noise: bool = True
     shift_to_peak: bool = True
     max_rounds: int = 30
+    refine: bool = True  # or else every curve stays in the first basis
+    whole_menu: bool = True  # or else one spectrum, which is enough for the start

@@ -1,12 +1,15 @@
 """What remains of a ModeVCM fit: enough for curves, bands and prediction intervals."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from modevcm.core.adaptive.design import Design
-from modevcm.core.adaptive.noise import Noise, noise_features
+from modevcm.core.adaptive.noise import FLOOR, Noise
+from modevcm.core.adaptive.profile import Profile
+from modevcm.core.adaptive.basis import Bases, Rung
 from modevcm.core.adaptive.search import Model
 from modevcm.core.adaptive.uncertainty import Posterior, shortest_interval
 from modevcm.core.arrays import Matrix, Vector
@@ -17,7 +20,7 @@ from modevcm.core.splines import Basis
 class ModalFit:
     """A finished fit, in the units of the y that was passed in."""
 
-    basis: Basis
+    basis: Bases
     model: Model
     chosen: Posterior
     wider: Posterior  # of the model that the bands allow for
@@ -31,6 +34,13 @@ class ModalFit:
     residual_df: float
     n_rounds: int
     converged: bool
+    profile: Profile = Profile()  # noqa: RUF009 (it is immutable)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Open a pickle. In format 1, all the terms shared one plain basis."""
+        if isinstance(basis := state["basis"], Basis):
+            state = state | {"basis": Bases((Rung(basis.splines, basis.G),))}
+        vars(self).update(state)
 
     @property
     def gamma(self) -> Matrix:
@@ -39,11 +49,21 @@ class ModalFit:
 
     def coef_at(self, u: Vector) -> Matrix:
         """α(u), of shape (n, p + 1)."""
-        return self.basis(u) @ self.gamma.T
+        return self.basis.curves(self.gamma, u)
+
+    def curve_of(self, column: int, x: Vector) -> Vector:
+        """g(x), for a curved column of X."""
+        return self.basis.curves(self.gamma[[column]], x, column)[:, 0]
+
+    def fitted(self, u: Vector, X: Matrix) -> Vector:
+        """The mode of each row's response."""
+        bends = (self.curve_of(j, X[:, j]) for j in self.basis.curved)
+        return np.einsum("ij,ij->i", X, self.coef_at(u)) + sum(bends)
 
     def scale(self, u: Vector, X: Matrix) -> Vector:
         """Each row's noise scale, relative to the median row's."""
-        return self.noise.scale(noise_features(np.clip(u, 0, 1), X))
+        scale = self.noise.at(np.clip(u, 0, 1), X) * self.profile(u, self.fitted(u, X))
+        return np.maximum(scale, FLOOR)
 
     def weights(self, u: Vector, X: Matrix, residuals: Vector) -> Vector:
         """Each row's kernel weight: one at the peak, and near zero if it is ignored."""
@@ -51,22 +71,30 @@ class ModalFit:
             -0.5 * ((residuals / self.scale(u, X) + self.shift) / self.bandwidth) ** 2
         )
 
-    def standard_errors(self, u: Vector, contrasts: Matrix, wider: bool = False) -> Matrix:
-        """The standard error of cᵀα(u) for each row c of ``contrasts``, one column each."""
-        B, posterior = self.basis(u), self.wider if wider else self.chosen
+    def standard_errors(
+        self, u: Vector, contrasts: Matrix, wider: bool = False, column: int | None = None
+    ) -> Matrix:
+        """The standard error of cᵀα(u) for each row c of ``contrasts``, one column each.
+
+        With a curved ``column``, u holds its values, and the curve is its g.
+        """
+        B, posterior = self.basis(u, column), self.wider if wider else self.chosen
         variances = np.column_stack([posterior.variance(B, c) for c in contrasts])
         return np.sqrt(variances + self.shift_variance * contrasts[:, 0] ** 2)
 
-    def half_widths(self, u: Vector, contrasts: Matrix, level: float) -> Matrix:
+    def half_widths(
+        self, u: Vector, contrasts: Matrix, level: float, column: int | None = None
+    ) -> Matrix:
         """Half the width of the pointwise band around each cᵀα(u)."""
-        gap = self.basis(u) @ (contrasts @ (self.wider.gamma - self.gamma)).T
-        error = np.hypot(self.standard_errors(u, contrasts, wider=True), gap)
+        gap = self.basis.curves(contrasts @ (self.wider.gamma - self.gamma), u, column)
+        error = np.hypot(self.standard_errors(u, contrasts, wider=True, column=column), gap)
         return stats.t.ppf((1 + level) / 2, self.residual_df) * error
 
     def interval(self, u: Vector, X: Matrix, level: float) -> tuple[Vector, Vector]:
         """What to add to each row's prediction for the two ends of its interval."""
-        design = Design(X, self.basis(u))
-        of_fit = design.variances(self.chosen.covariance, self.chosen.free)
+        order, of_fit = np.argsort(u), np.empty(len(u))
+        design = Design.of(self.basis, u[order], X[order])
+        of_fit[order] = design.variances(self.chosen.covariance, self.chosen.free)
         spread = np.sqrt((self.unit * self.scale(u, X)) ** 2 + of_fit)
         low, high = shortest_interval(self.errors, level)
         return low * spread, high * spread

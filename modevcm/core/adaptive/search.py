@@ -1,10 +1,16 @@
 """Choose every label, and each curve's smoothness, from one Gram matrix."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
-from modevcm.core.adaptive.evidence import NO_INFORMATION, curve_evidence
+from modevcm.core.adaptive.evidence import (
+    NO_INFORMATION,
+    ONE_SPECTRUM,
+    WHOLE_MENU,
+    curve_evidence,
+)
 from modevcm.core.adaptive.recipe import Recipe
 from modevcm.core.arrays import Integers, Mask, Matrix, Vector
 from modevcm.core.labels import CONSTANT, VARYING, ZERO, free_entries
@@ -12,6 +18,7 @@ from modevcm.core.labels import CONSTANT, VARYING, ZERO, free_entries
 FLAT = 1e-8  # the least prior precision, as a share of the information in the data
 OBVIOUS = 20.0  # a gain in log odds that is no accident
 CURVE_ODDS = 0.1  # the prior odds of a curve against a constant
+OPEN = -1  # in place of a label that the data is to choose
 
 
 @dataclass(frozen=True)
@@ -21,6 +28,8 @@ class Model:
     labels: Integers  # (p + 1,); the intercept is constant or varying
     precision: Matrix  # (p + 1, q)
     evidence: Matrix  # (p + 1, 3): log posterior odds of zero, constant and varying
+    span: Mask | None = None  # (p + 1, q): the functions of each term's own basis
+    fixed: Integers | None = None  # (p + 1,): the labels that the user gave, and else OPEN
 
     @classmethod
     def empty(cls, terms: int, size: int) -> "Model":
@@ -29,40 +38,58 @@ class Model:
         return cls(labels, np.zeros((terms, size)), np.zeros((terms, 3)))
 
     @property
+    def candidates(self) -> Mask:
+        """The entries of γ that would be estimated if every term varied."""
+        return np.ones(self.precision.shape, dtype=bool) if self.span is None else self.span
+
+    @property
     def free(self) -> Mask:
         """The entries of γ that are estimated."""
-        return free_entries(self.labels, self.precision.shape[1])
+        return self.candidates & free_entries(self.labels, self.precision.shape[1])
 
 
 def given_the_others(gram: Matrix, moment: Vector, model: Model) -> tuple[Matrix, Matrix]:
-    """Each coefficient's information and score, with all the others integrated out."""
-    (terms, q), free = model.precision.shape, model.free.ravel()
+    """Each coefficient's information and score, with all the others integrated out.
+
+    ``gram`` and ``moment`` cover the model's candidates. Short terms are padded with zeros.
+    """
+    entries, sizes = model.free, model.candidates.sum(axis=1)
+    free = entries[model.candidates]
     cross = gram[free]
-    covariance = np.linalg.inv(cross[:, free] + np.diag(model.precision.ravel()[free]))
-    mean = covariance @ moment[free]
-    blocks = cross.reshape(-1, terms, q).transpose(1, 2, 0)
-    shifts = (covariance @ cross).reshape(-1, terms, q).transpose(1, 0, 2)
-    information = np.einsum("jajb->jab", gram.reshape(terms, q, terms, q)) - blocks @ shifts
-    score = moment.reshape(terms, q) - blocks @ mean
-    # That also integrated each term in the model out of itself, which we now undo.
-    edges = np.append(0, np.cumsum(free)[q - 1 :: q])
-    for j in np.flatnonzero(model.labels):
-        own = slice(edges[j], edges[j + 1])
-        back = np.linalg.solve(covariance[own, own], shifts[j, own]).T
-        information[j] += back @ shifts[j, own]
-        score[j] += back @ mean[own]
+    covariance = np.linalg.inv(cross[:, free] + np.diag(model.precision[entries]))
+    mean, shifts = covariance @ moment[free], covariance @ cross
+    left = moment - mean @ cross
+    information = np.zeros((len(sizes), sizes.max(), sizes.max()))
+    score = np.zeros(information.shape[:2])
+    for j, (mine, own) in enumerate(zip(slices(sizes), slices(entries.sum(axis=1)))):
+        S, s = gram[mine, mine] - cross[:, mine].T @ shifts[:, mine], left[mine]
+        if model.labels[j]:  # that also integrated the term out of itself, which we now undo
+            back = np.linalg.solve(covariance[own, own], shifts[own, mine]).T
+            S, s = S + back @ shifts[own, mine], s + back @ mean[own]
+        information[j, : len(s), : len(s)], score[j, : len(s)] = S, s
     return information, score
 
 
-def weigh_labels(information: Matrix, score: Matrix, recipe: Recipe) -> tuple[Matrix, Matrix]:
+def slices(sizes: Integers) -> list[slice]:
+    """Where runs of these lengths stand, one after another."""
+    return [slice(*ends) for ends in pairwise([0, *np.cumsum(sizes).tolist()])]
+
+
+def weigh_labels(
+    information: Matrix, score: Matrix, recipe: Recipe, sizes: Integers | None = None
+) -> tuple[Matrix, Matrix]:
     """Each label's log posterior odds, and the prior variances of each varying part."""
     level = recipe.constant_evidence(information[:, 0, 0], score[:, 0])
-    # the varying part is judged with the constant part integrated out
-    slope = information[:, 1:, :1] / np.maximum(information[:, :1, :1], NO_INFORMATION)
-    curve, variances = curve_evidence(
-        information[:, 1:, 1:] - slope * information[:, :1, 1:],
-        score[:, 1:] - slope[:, :, 0] * score[:, :1],
-    )
+    curve, variances = np.zeros(len(score)), np.full(score[:, 1:].shape, np.inf)
+    sizes = np.full(len(score), score.shape[1]) if sizes is None else sizes
+    menu = WHOLE_MENU if recipe.whole_menu else ONE_SPECTRUM
+    for q in set(sizes.tolist()) - {1}:
+        S, s = information[sizes == q, :q, :q], score[sizes == q, :q]
+        # the varying part is judged with the constant part integrated out
+        slope = S[:, 1:, :1] / np.maximum(S[:, :1, :1], NO_INFORMATION)
+        curve[sizes == q], variances[sizes == q, : q - 1] = curve_evidence(
+            S[:, 1:, 1:] - slope * S[:, :1, 1:], s[:, 1:] - slope[:, :, 0] * s[:, :1], menu
+        )
     present = -0.5 * np.log(max(len(score) - 1, 1))  # prior odds of 1 to √p
     evidence = np.zeros((len(score), 3))
     evidence[:, CONSTANT] = present + level
@@ -76,21 +103,27 @@ def search(gram: Matrix, moment: Vector, model: Model, unit: float, recipe: Reci
 
     The log likelihood is momentᵀγ - γᵀ gram γ / 2, and ``unit`` is the typical noise.
     """
-    terms, q = model.precision.shape
-    flat = FLAT * (gram.diagonal()[::q, None] + 1 / unit**2) * np.ones(q)
+    span, terms = model.candidates, np.arange(len(model.labels))
+    sizes = span.sum(axis=1)
+    flat = FLAT * (gram.diagonal()[np.cumsum(sizes) - sizes, None] + 1 / unit**2)
+    filled = np.arange(sizes.max()) < sizes[:, None]
     seen = set()
     while (state := model.labels.tobytes()) not in seen:
         seen.add(state)
         information, score = given_the_others(gram, moment, model)
-        evidence, variances = weigh_labels(information * unit**2, score * unit, recipe)
-        labels, precision = model.labels.copy(), flat.copy()
-        gain = evidence.max(axis=1) - evidence[np.arange(terms), labels]
+        evidence, variances = weigh_labels(information * unit**2, score * unit, recipe, sizes)
+        if model.fixed is not None:
+            given = model.fixed[:, None]
+            evidence[(given != OPEN) & (given != [ZERO, CONSTANT, VARYING])] = -np.inf
+        labels, gain = model.labels.copy(), evidence.max(axis=1) - evidence[terms, model.labels]
         # correlated terms can claim the same signal, so we make only the best change,
         # and any obvious additions, which a later pass can take out again
         change = (gain > max(OBVIOUS, gain.max() / 3)) & (labels == ZERO)
         change[gain.argmax()] = True
         labels[change] = evidence[change].argmax(axis=1)
+        own, precision = flat * filled, np.zeros(span.shape)
         if recipe.own_smoothness:
-            precision[:, 1:] += 1 / (variances * unit**2)
-        model = Model(labels, precision, evidence)
+            own[:, 1:] += 1 / (variances * unit**2)
+        precision[span] = own[filled]
+        model = replace(model, labels=labels, precision=precision, evidence=evidence)
     return model

@@ -1,14 +1,16 @@
 """A first fit that neither wild responses nor wild covariates can drag away."""
 
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
-from modevcm.core.adaptive.climb import Estimate, Weighting, improve
+from modevcm.core.adaptive.climb import Estimate, Weighting
 from modevcm.core.adaptive.design import Design
-from modevcm.core.adaptive.noise import robust_scale
+from modevcm.core.adaptive.noise import robust_scale, thin
 from modevcm.core.adaptive.peak import smoothed_peak
 from modevcm.core.adaptive.recipe import Recipe
+from modevcm.core.adaptive.refine import reach_out, sharpen
 from modevcm.core.adaptive.search import Model
 from modevcm.core.arrays import Mask, Matrix, Vector
 
@@ -17,18 +19,19 @@ MAX_PASSES = 20
 
 def trust(X: Matrix) -> Vector:
     """One for an ordinary row, and down to 1/81 for a row with a far-off covariate."""
-    low, middle, high = np.quantile(X, [0.25, 0.5, 0.75], axis=0)
+    low, middle, high = np.quantile(thin(X), [0.25, 0.5, 0.75], axis=0)
     spread = np.where(high > low, (high - low) / 1.349, np.inf)  # a rare level is not far
-    distance = np.max(np.abs(X - middle) / spread, axis=1)
+    distance = reduce(np.maximum, (abs(x - m) / s for x, m, s in zip(X.T, middle, spread)))
     return np.clip(distance / 3, 1, 3) ** -4
 
 
-def admit(trusted: Vector, errors: Vector) -> Mask:
+def admit(trusted: Vector, errors: Vector, noisy: Mask | None = None) -> Mask:
     """All rows but those that are far off both in a covariate and in their error.
 
     Even a tiny kernel weight would let such a row, with its long lever, tilt the fit.
     """
-    return (trusted == 1) | (np.abs(errors) <= 3.5 * robust_scale(errors))
+    unit = robust_scale(errors if noisy is None else errors[noisy])
+    return (trusted == 1) | (np.abs(errors) <= 3.5 * unit)
 
 
 def huber_weighting(unit: float, trusted: Vector, corner: float) -> Weighting:
@@ -40,22 +43,37 @@ def huber_weighting(unit: float, trusted: Vector, corner: float) -> Weighting:
     return Weighting(weights, 1.0, unit)
 
 
-def robust_start(design: Design, y: Vector, trusted: Vector, recipe: Recipe) -> Estimate:
+def shrinks(fit: Estimate, residuals: Vector, unit: float) -> bool:
+    """Whether a fit has clearly smaller residuals than these, whose scale is ``unit``."""
+    # the mean notices progress on a minority of rows, which the median would miss
+    before = np.array([unit, np.abs(residuals).mean()])
+    return bool(
+        np.any([robust_scale(fit.errors), np.abs(fit.residuals).mean()] < 0.85 * before)
+    )
+
+
+def robust_start(
+    design: Design, y: Vector, trusted: Vector, recipe: Recipe, model: Model | None = None
+) -> Estimate:
     """Grow a model from nothing for as long as that keeps shrinking the residuals.
 
     ``y`` has median zero and a robust scale of one.
     """
     corner = 0.7 if recipe.robust_start else np.inf
-    model, residuals, unit = Model.empty(design.X.shape[1], design.B.shape[1]), y, 1.0
+    first, model, residuals, unit = design, model or Model.empty(*design.shape), y, 1.0
     for _ in range(MAX_PASSES):
         weighting = huber_weighting(unit, trusted, corner)
-        fit = improve(design, y, residuals, weighting, model, recipe)
-        # the mean notices progress on a minority of rows, which the median would miss
-        before = np.array([unit, np.abs(residuals).mean()])
-        model, residuals, unit = fit.model, fit.residuals, robust_scale(fit.errors)
-        if np.all([unit, np.abs(residuals).mean()] >= 0.85 * before):
+        quick = replace(recipe, whole_menu=design is not first)
+        fit = reach_out(design, y, residuals, weighting, model, quick)
+        if stalled := not shrinks(fit, residuals, unit):
+            fit = sharpen(y, fit, weighting, recipe)
+            stalled = fit.design is design or not shrinks(fit, residuals, unit)
+        design, model, residuals = fit.design, fit.model, fit.residuals
+        unit = robust_scale(fit.errors)
+        if stalled:
             break
     if not recipe.robust_start:
         return fit
     # one-sided outliers still pull such a fit their way, so slide it back to the peak
-    return replace(fit, residuals=residuals - smoothed_peak(residuals, 0.6 * unit)[0])
+    peak = smoothed_peak(thin(fit.residuals), 0.6 * unit)[0]
+    return replace(fit, residuals=fit.residuals - peak)

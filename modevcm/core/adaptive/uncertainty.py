@@ -61,14 +61,18 @@ class Posterior:
         return np.max(both, axis=0, initial=0)
 
 
-def held_out_errors(design: Design, fit: Estimate, noise: Vector, shift: Vector) -> Vector:
+def held_out_errors(
+    design: Design, fit: Estimate, noise: Vector, shift: Vector, noisy: Mask | None = None
+) -> Vector:
     """Each row's error had it been left out, over its predicted spread, in order.
 
-    ``noise`` is each row's noise scale and ``shift`` its mode less its kernel peak.
+    ``noise`` is each row's noise scale and ``shift`` its mode less its kernel peak. Rows
+    that are not ``noisy`` would crowd the middle, and shorten the others' intervals.
     """
     left_in = 1 - fit.leverage
     spread = np.sqrt(noise**2 + design.variances(fit.covariance, fit.model.free) / left_in)
-    errors = np.sort((fit.residuals / left_in - shift) / spread)
+    errors = (fit.residuals / left_in - shift) / spread
+    errors = np.sort(errors if noisy is None else errors[noisy])
     ranks = np.linspace(0, len(errors) - 1, min(len(errors), MOST_ERRORS))
     return errors[ranks.round().astype(int)]
 

@@ -21,6 +21,15 @@ def check_varies(role: str, name: Hashable, values: Vector) -> None:
         )
 
 
+def check_goes_round(name: Hashable, places: Vector, period: object) -> None:
+    """A cycle needs rows at more than one place in it."""
+    if not np.ptp(places):
+        raise ValueError(
+            f"With period={period!r}, every value of the index {quote(name)} falls at the same "
+            "place in the cycle, so there is no curve to fit. Choose a longer period."
+        )
+
+
 def dependencies(gram: Matrix) -> dict[int, list[int]]:
     """Each column that earlier ones determine, and those that it takes to do so."""
     try:

@@ -28,29 +28,31 @@ def suggestion(wanted: Hashable, names: list[Hashable]) -> str:
     return f" Did you mean {quote(plain[close[0]])}?" if close else ""
 
 
-def find_index(index: Hashable, names: list[Hashable], row_labels: list[Hashable]) -> Hashable:
-    """The name of the column that ``index`` picks by name or by position."""
-    if isinstance(index, Integral) and -len(names) <= int(index) < len(names):
-        at_position = names[int(index)]
-        if index in names and at_position != index:
+def find_column(
+    role: str, key: Hashable, names: list[Hashable], row_labels: list[Hashable]
+) -> Hashable:
+    """The name of the column that an argument, such as the index, picks by name or position."""
+    if isinstance(key, Integral) and -len(names) <= int(key) < len(names):
+        at_position = names[int(key)]
+        if key in names and at_position != key:
             raise ValueError(
-                f"index={index} is ambiguous: it is the name of one column and the position of "
-                f"another. Use X.rename(columns=str), and index='{index}' for the name."
+                f"{role}={key} is ambiguous: it is the name of one column and the position of "
+                f"another. Use X.rename(columns=str), and {role}='{key}' for the name."
             )
         return at_position
-    if index in names:
-        return index
-    hint = suggestion(index, names)
-    if isinstance(index, Integral):
+    if key in names:
+        return key
+    hint = suggestion(key, names)
+    if isinstance(key, Integral):
         hint = f" Positions run from 0 to {len(names) - 1}."
-    elif index in row_labels:
+    elif key in row_labels:
         hint = " It labels the rows: make it a column with X.reset_index()."
     elif names == [f"x{j}" for j in range(len(names))]:
         hint = " An array has no names: give a position, or pass a DataFrame."
     elif all(isinstance(name, str) and NUMBER.fullmatch(name) for name in names):
         hint = " If the file has no header, read it with pd.read_csv(..., names=[...])."
     raise ValueError(
-        f"The index {quote(index)} is not in X.{hint} The columns are {listing(names)}."
+        f"The {role} {quote(key)} is not in X.{hint} The columns are {listing(names)}."
     )
 
 

@@ -11,6 +11,7 @@ from modevcm.core.arrays import Mask, Matrix, Vector
 from modevcm.estimators.inputs.coding import Covariate
 from modevcm.estimators.inputs.columns import Column, as_numbers, read_column
 from modevcm.estimators.inputs.containers import as_frame, as_series, check_paired
+from modevcm.estimators.inputs.cycle import Cycle
 from modevcm.estimators.inputs.index import IndexScale, suggestion
 from modevcm.estimators.inputs.layout import check_layout
 from modevcm.estimators.inputs.messages import listing, quote, warn
@@ -61,6 +62,16 @@ class Schema:
     covariates: list[Covariate]
     terms: list[Hashable]
     response: Hashable
+    cycle: Cycle | None = None
+
+    @property
+    def axis(self) -> IndexScale:
+        """The scale along which the curves run."""
+        return self.cycle.clock if self.cycle else self.index
+
+    def place(self, u: Vector) -> Vector:
+        """Numbers of the index as numbers of that scale."""
+        return self.cycle.wrap(self.index, u) if self.cycle else u
 
     def code(self, columns: dict[Hashable, Column]) -> tuple[Vector, Matrix]:
         """The index and the covariates of complete rows, as numbers."""

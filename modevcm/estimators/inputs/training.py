@@ -11,7 +11,8 @@ from modevcm.core.arrays import Mask, Vector
 from modevcm.estimators.inputs.coding import Covariate, term_names
 from modevcm.estimators.inputs.columns import Column, read_columns
 from modevcm.estimators.inputs.containers import as_frame, as_series, check_paired
-from modevcm.estimators.inputs.index import IndexScale, find_index
+from modevcm.estimators.inputs.cycle import Cycle
+from modevcm.estimators.inputs.index import IndexScale, find_column
 from modevcm.estimators.inputs.layout import check_layout, check_not_identifier, is_counter
 from modevcm.estimators.inputs.messages import listing, quote, warn, which_rows
 from modevcm.estimators.inputs.missing import Named, check_droppable, find_incomplete, gaps
@@ -33,7 +34,7 @@ def useful_columns(
         counters = []  # all that is left, and so the index
     for name in empty + counters:
         del columns[name]
-    found = find_index(index, list(columns), frame.index.names)
+    found = find_column("index", index, list(columns), frame.index.names)
     # positions count what is left, so say where that put the index
     moved = "" if found == index else f" The index is {quote(found)}."
     if empty:
@@ -70,7 +71,12 @@ def same_order(column: Column | None, values: Vector) -> bool:
 
 
 def read_training(
-    X: Any, y: Any, index: Hashable, missing: str, check_size: Callable[[int, int], None]
+    X: Any,
+    y: Any,
+    index: Hashable,
+    missing: str,
+    check_size: Callable[[int, int], None],
+    period: Any = None,
 ) -> tuple[Schema, Rows]:
     """Check and code a table. ``check_size(n, p)`` runs before anything large is built."""
     (frame, named), response = as_frame(X), as_series(y)
@@ -103,6 +109,9 @@ def read_training(
         if name != index_name:
             covariates.append(Covariate.of(name, column))
     scale, terms = IndexScale.of(index_name, columns[index_name]), term_names(covariates)
-    schema = Schema(frame.columns.tolist(), named, scale, covariates, terms, response.name)
+    cycle = None if period is None else Cycle.of(period, scale)
+    schema = Schema(
+        frame.columns.tolist(), named, scale, covariates, terms, response.name, cycle
+    )
     check_size(len(values), len(terms) - 1)
     return schema, Rows(*schema.code(columns), values, keep, frame.index[keep])

@@ -1,0 +1,128 @@
+"""Move a curve up the ladder of bases when the residuals hold detail that it lacks."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from modevcm.core.adaptive.basis import Bases, quantile_basis, stretches
+from modevcm.core.adaptive.climb import Estimate, Weighting, climb, improve
+from modevcm.core.adaptive.design import Design, tabulate
+from modevcm.core.adaptive.recipe import Recipe
+from modevcm.core.adaptive.ruler import quantiles
+from modevcm.core.adaptive.search import Model
+from modevcm.core.arrays import Matrix, Vector
+from modevcm.core.labels import VARYING
+
+FEWEST_ROWS = 5  # between two knots
+MOST_KNOTS = 600
+SUGGESTIVE, CONVINCING = 2.0, 7.0  # log Bayes factors: for a curve, and for any other term
+
+
+def detail_evidence(z2: Matrix, spent: Vector) -> Vector:
+    """The log Bayes factor for detail, from each term's squared z in half-overlapping windows.
+
+    The detail may be in one place, or everywhere, so that they average more than is left
+    by the degrees of freedom that the term has ``spent``.
+    """
+    windows = (z2.shape[1] + 1) / 2  # that would fit side by side
+    left = np.maximum(windows - spent, windows / 3)
+    mean, largest = np.maximum([z2.mean(axis=1) * windows / left, z2.max(axis=1)], 1)
+    everywhere = left * (mean - 1 - np.log(mean)) / 2
+    in_one_place = (largest - 1 - np.log(largest)) / 2 - np.log(windows)
+    return np.maximum(everywhere, in_one_place)
+
+
+def screen(u: Vector, X: Matrix, pulls: Vector, information: Vector, spent: Vector) -> Matrix:
+    """The evidence that each term lacks detail at each level. The rows are in order of u."""
+    distinct, top = u[np.append(True, u[1:] > u[:-1])], 0
+    most = min(len(u) / FEWEST_ROWS, MOST_KNOTS)
+    while stretches(len(u), top + 1) <= most and stretches(len(u), top) < len(distinct):
+        top += 1
+    starts = np.searchsorted(u, quantiles(distinct, stretches(len(u), top + 1))[:-1])
+    filled = np.append(starts[1:] > starts[:-1], True)
+    sums = np.zeros((2, X.shape[1], len(starts)))  # the score and information of half-stretches
+    for j, x in enumerate(X.T):
+        sums[0, j, filled] = np.add.reduceat(pulls * x, starts[filled])
+        sums[1, j, filled] = np.add.reduceat(information * x * x, starts[filled])
+    evidence = np.zeros((X.shape[1], top + 1))
+    for level in range(top, 0, -1):
+        sums_of_two = sums[..., :-1] + sums[..., 1:]
+        score, precision = sums_of_two[..., filled[:-1] | filled[1:]]
+        evidence[:, level] = detail_evidence(score**2 / (precision + 1e-300), spent)
+        sums, filled = sums_of_two[..., ::2], filled[::2] | filled[1::2]
+    return evidence
+
+
+def degrees_spent(fit: Estimate) -> Vector:
+    """Each term's degrees of freedom: its functions, less what the prior holds of them."""
+    free = fit.model.free
+    shares = 1 - fit.model.precision[free] * fit.covariance.diagonal()
+    return np.bincount(free.nonzero()[0], shares, len(free))
+
+
+def levels(basis: Bases, model: Model) -> Vector:
+    """Each term's level, or NaN if it has no curve along the index."""
+    found = np.full(len(model.labels), np.nan)
+    for rung, functions in zip(basis.rungs, basis.functions, strict=True):
+        if rung.column is None:
+            found[model.candidates[:, functions[-1]]] = rung.level
+    return found
+
+
+def move_up(
+    design: Design, model: Model, j: int, level: int, unit: float
+) -> tuple[Design, Model]:
+    """Give term j the basis of this level, which joins the design if it is new."""
+    basis, B, u = design.basis, design.B, design.u
+    assert basis and isinstance(B, tuple) and u is not None
+    if level not in (rung.level for rung in basis.rungs):
+        rung = quantile_basis(u, level, basis.rungs[0].cyclic)
+        basis, B = Bases((*basis.rungs, rung)), (*B, tabulate(rung, u))
+    functions = basis.functions[[rung.level for rung in basis.rungs].index(level)]
+    more = (0, 0), (0, basis.size - model.precision.shape[1])
+    span, precision = np.pad(model.candidates, more), np.pad(model.precision, more)
+    span[j] = np.isin(np.arange(basis.size), functions)
+    precision[j, functions[1:]] = 1 / unit**2  # a loose prior, until the search picks one
+    labels = np.where(np.arange(len(span)) == j, VARYING, model.labels)
+    model = replace(model, labels=labels, span=span, precision=precision)
+    return Design(design.X, B, basis, u), model
+
+
+def reach_out(
+    design: Design,
+    y: Vector,
+    residuals: Vector,
+    weighting: Weighting,
+    model: Model,
+    recipe: Recipe,
+) -> Estimate:
+    """``improve``, from a fit in which the refined curves are loosely held.
+
+    Such a curve follows any run of rows that agree, but no lone outlier. So a short, high
+    peak has its full weight when the search picks the smoothness.
+    """
+    if design.basis and (refined := levels(design.basis, model) > 0).any():
+        precision = model.precision.copy()
+        precision[refined, 1:] = np.minimum(precision[refined, 1:], 1 / weighting.unit**2)
+        loose = replace(model, precision=precision)
+        residuals = climb(design, y, residuals, weighting, loose).residuals
+    return improve(design, y, residuals, weighting, model, recipe)
+
+
+def sharpen(y: Vector, fit: Estimate, weighting: Weighting, recipe: Recipe) -> Estimate:
+    """Refine the term that lacks the most detail and fit again, until none lacks any."""
+    design = fit.design
+    while recipe.refine and design.basis and design.u is not None:
+        weights = weighting.weights(fit.residuals)
+        pulls, information = weights * fit.residuals, weights / weighting.stretch
+        evidence = screen(design.u, design.X, pulls, information, degrees_spent(fit))
+        evidence -= np.where(fit.model.labels == VARYING, SUGGESTIVE, CONVINCING)[:, None]
+        top = evidence.shape[1] - 1
+        evidence *= np.arange(top + 1) > levels(design.basis, fit.model)[:, None]
+        if evidence.max() <= 0:
+            break
+        j, level = divmod(int(evidence.argmax()), top + 1)
+        level = min(level + 1, top)  # one to spare: the prior does the smoothing
+        design, model = move_up(design, fit.model, j, level, weighting.unit)
+        fit = reach_out(design, y, fit.residuals, weighting, model, recipe)
+    return fit
