@@ -23,6 +23,7 @@ from store import CACHE, HERE, Unavailable
 
 from modevcm.core.arrays import Vector
 from modevcm.simulation import Sample
+from modevcm.simulation.dependent import Panel
 from modevcm.simulation.scores import GRID
 
 OUTSIDE = HERE / "outside"
@@ -66,7 +67,8 @@ class Peer:
 
     def ask(self, method: str, task: str, sample: Sample) -> Vector:
         """The peer's line of numbers for this sample."""
-        sample.X.assign(y=sample.y).to_csv(self.file, index=False)
+        subjects = {"id": sample.subject} if isinstance(sample, Panel) else {}
+        sample.X.assign(y=sample.y, **subjects).to_csv(self.file, index=False)
         print(method, task, self.file, sep="\t", file=self.requests, flush=True)
         if not (line := self.answers.readline()):
             raise RuntimeError(

@@ -12,6 +12,9 @@ from modevcm import ModeVCM
 from modevcm.core.arrays import Matrix
 from modevcm.core.labels import LABEL_NAMES
 from modevcm.simulation import Sample
+from modevcm.simulation.dependent import (
+    Panel,
+)
 from modevcm.simulation.sharp import SHARP_DESIGNS, sharp_sample
 
 GRID = np.linspace(0.01, 0.99, 491)  # fine enough for a narrow peak
@@ -28,8 +31,9 @@ def measure_ours(sample: Sample, estimator: ModeVCM) -> Row:
     """The scores of one fit, with the share of each true curve that its 95% band covers."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of the grid's ends; the results record convergence
+        X = sample.X.assign(id=sample.subject) if isinstance(sample, Panel) else sample.X
         start = time.process_time()
-        fit = estimator.fit(sample.X, sample.y)
+        fit = estimator.fit(X, sample.y)
         seconds = time.process_time() - start
         curves, (lower, upper) = fit.coef_at(GRID), fit.bands(GRID)
     truth = sample.coef_at(GRID)
@@ -41,6 +45,7 @@ def measure_ours(sample: Sample, estimator: ModeVCM) -> Row:
         "seconds": seconds,
         "knots": fit.n_knots_,
         "converged": int(fit.converged_),
+        "drift": int(bool(fit._model.dependence and fit._model.dependence.drift)),
     }
 
 

@@ -75,11 +75,31 @@ fit_cyclic <- function(data, covariates) {
   fit_sharp(data, covariates, "cc", "cc", list(u = c(0, 1)))
 }
 
+# AR(1) errors, with the rho that gives the best fREML score. The rows are in order of u.
+fit_series <- function(data, covariates) {
+  with_rho <- function(rho) bam(shrinking(covariates), data = data, discrete = TRUE, rho = rho)
+  with_rho(tanh(optimize(function(z) with_rho(tanh(z))$gcv.ubre, c(0, 3), tol = 0.1)$minimum))
+}
+
+# One such fit, as if rho were known. It is only timed.
+fit_rho <- function(data, covariates) {
+  bam(shrinking(covariates), data = data, discrete = TRUE, rho = 0.8)
+}
+
+# A random level and slope for each subject.
+fit_panel <- function(data, covariates) {
+  data$id <- factor(data$id)
+  data$v <- data$u - 0.5
+  formula <- update(shrinking(covariates), . ~ . + s(id, bs = "re") + s(id, v, bs = "re"))
+  bam(formula, data = data, discrete = TRUE)
+}
+
 # The labels (0 zero, 1 constant, 2 varying), the curves, the curves of present terms, and
 # the intercept's curve.
 describe <- function(fit, covariates) {
   at <- data.frame(u = grid)
   at[covariates] <- 1
+  if (!is.null(fit$model$id)) at[c("id", "v")] <- list(fit$model$id[1], 0)
   terms <- predict(fit, at, type = "terms", discrete = FALSE)
   p_values <- summary(fit)$s.table[, "p-value"]
   present <- !is.na(p_values) & p_values < LEVEL
@@ -92,14 +112,15 @@ describe <- function(fit, covariates) {
 }
 
 fitters <- list(
-  normal = fit_normal, select = fit_select, scat = fit_scat, sharp = fit_sharp, cyclic = fit_cyclic
+  normal = fit_normal, select = fit_select, scat = fit_scat, sharp = fit_sharp, cyclic = fit_cyclic,
+  series = fit_series, rho = fit_rho, panel = fit_panel
 )
 cat(sprintf("mgcv %s, R %s\n", packageVersion("mgcv"), getRversion()))
 requests <- file("stdin", "r")
 while (length(request <- readLines(requests, 1))) {
   words <- strsplit(request, "\t")[[1]]
   data <- read.csv(words[3])
-  covariates <- setdiff(names(data), c("u", "y"))
+  covariates <- setdiff(names(data), c("u", "y", "id"))
   time <- system.time(fit <- suppressWarnings(fitters[[words[1]]](data, covariates)))
   details <- if (words[2] == "fit") suppressWarnings(describe(fit, covariates))
   cat(time[["user.self"]] + time[["sys.self"]], details, "\n")

@@ -1,5 +1,11 @@
 """Small real data sets. Their credits and terms are in the README beside them."""
 
-from modevcm.datasets.loaders import load_airquality, load_bikeshare, load_boston, load_ethanol
+from modevcm.datasets.loaders import (
+    load_airquality,
+    load_bikeshare,
+    load_boston,
+    load_cd4,
+    load_ethanol,
+)
 
-__all__ = ["load_airquality", "load_bikeshare", "load_boston", "load_ethanol"]
+__all__ = ["load_airquality", "load_bikeshare", "load_boston", "load_cd4", "load_ethanol"]

@@ -46,6 +46,24 @@ def load_airquality() -> pd.DataFrame:
     return _read("airquality")
 
 
+def load_cd4() -> pd.DataFrame:
+    """CD4 cells in 283 men after infection with HIV, at up to 14 visits each.
+
+    Returns
+    -------
+    DataFrame of shape (1817, 6)
+        ``cd4``, the percentage of CD4 cells, is the response. ``visit``, the years since
+        infection, is the index, and ``id`` labels the man. ``smoke`` is 0 or 1, ``age`` is
+        in years, and ``precd4`` is the percentage before infection.
+
+    Notes
+    -----
+    From the Multicenter AIDS Cohort Study (Kaslow et al. 1987). Taken from the R package
+    timereg 2.0.5 (GPL-2 or later).
+    """
+    return _read("cd4")
+
+
 def load_bikeshare() -> pd.DataFrame:
     """Bikes hired from Capital Bikeshare, Washington, in each hour of 2011.
 

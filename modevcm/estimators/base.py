@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Self
 
@@ -21,10 +22,11 @@ from modevcm.core.labels import LABEL_NAMES, ZERO
 from modevcm.estimators.inputs import degenerate
 from modevcm.estimators.inputs.containers import check_given
 from modevcm.estimators.inputs.messages import quote, warn
+from modevcm.estimators.inputs.roles import Roles
 from modevcm.estimators.inputs.schema import Rows, read_weights
 from modevcm.estimators.inputs.training import read_training
 from modevcm.estimators.limits import check_memory, check_rows
-from modevcm.estimators.options import check_choice, check_index
+from modevcm.estimators.options import check_choice, check_column
 from modevcm.estimators.units import Units
 from modevcm.reports.summary import Curve, Summary, effects_table
 
@@ -80,7 +82,7 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
         """The bytes that a fit would need at its peak."""
 
     @abstractmethod
-    def _solve(self, u: Vector, X: Matrix, y: Vector, tick: Callable[[], object]) -> Integers:
+    def _solve(self, rows: Rows, tick: Callable[[], object]) -> Integers:
         """Fit in standard units, set the attributes, and return each column's label."""
 
     @abstractmethod
@@ -92,8 +94,16 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
         tags.input_tags.allow_nan = self.missing == "drop"
         return tags
 
+    def _knots(self) -> Vector:
+        """The fit's interior knots, on [0, 1]."""
+        return self._model.basis.knots
+
+    def _roles(self) -> Roles:
+        """The special parts that the arguments give to columns."""
+        return Roles()
+
     def _check_options(self) -> None:
-        check_index(self.index)
+        check_column("index", self.index)
         check_choice("missing", self.missing, "error", "drop")
 
     def fit(self, X: Any, y: Any) -> Self:
@@ -161,10 +171,10 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
             delattr(self, name)
 
     def _fit(self, table: Any, response: Any) -> None:
-        u, X, y = self._prepare(table, response)
+        rows = self._prepare(table, response)
         labels = np.full(len(self._used), ZERO)
         with progress(self._method, self.verbose) as tick:
-            labels[self._used] = self._solve(u, X, y, tick)
+            labels[self._used] = self._solve(rows, tick)
         # undoing the centring of a covariate adds a multiple of its curve to the intercept
         labels[0] = np.delete(labels, self._curved).max()
         self._effects = [
@@ -173,25 +183,25 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
         ]
         terms, scale = self._schema.terms, self._schema.axis
         self.effects_ = pd.Series(self._effects[1:], terms[1:], dtype=str, name="effect")
-        knots = self._units.restore_index(self._model.basis.knots)
+        knots = self._units.restore_index(self._knots())
         self.n_knots_ = len(knots)
         self.knots_ = knots if scale.origin is None else scale.values(knots)
 
-    def _prepare(self, table: Any, response: Any) -> tuple[Vector, Matrix, Vector]:
-        """The arrays that the mathematics takes. Remembers how to make them again."""
+    def _prepare(self, table: Any, response: Any) -> Rows:
+        """The rows as the mathematics takes them. Remembers how to make them again."""
 
         def check_size(n: int, p: int) -> None:
             check_memory(n, p, self._memory(n, p))
 
-        period = getattr(self, "period", None)
+        roles = self._roles()
         schema, rows = read_training(
-            table, response, self.index, self.missing, check_size, period
+            table, response, self.index, self.missing, check_size, roles
         )
         n, p = rows.x.shape
         check_rows(n, p, 2, "Add rows, drop covariates or merge levels.")
         places = schema.place(rows.u)
         degenerate.check_varies("index", schema.index.name, rows.u)
-        degenerate.check_goes_round(schema.index.name, places, period)
+        degenerate.check_goes_round(schema.index.name, places, roles.period)
         degenerate.check_varies("response", schema.response, rows.y)
         degenerate.warn_of_giants(rows.u[:, None], [schema.index.name])
         degenerate.warn_of_giants(rows.x, schema.terms[1:])
@@ -209,7 +219,7 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
         self.n_features_in_ = len(schema.columns)
         if schema.named and all(isinstance(name, str) for name in schema.columns):
             self.feature_names_in_ = np.array(schema.columns, dtype=object)
-        return u, (X if self._used.all() else X[:, self._used]), y
+        return replace(rows, u=u, x=X if self._used.all() else X[:, self._used], y=y)
 
     def _unit_index(self, u: Vector) -> Vector:
         """The index on [0, 1], with a warning of any values that had to be moved there."""
@@ -236,7 +246,7 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
     def _grid(self) -> tuple[Vector, pd.Index]:
         """The same for a grid across the fitted range, fine enough to draw the curves."""
         check_is_fitted(self)
-        grid = drawing_grid(self._model.basis.knots)
+        grid = drawing_grid(self._knots())
         return grid, self._schema.axis.values(self._units.restore_index(grid))
 
     def _coefficients(self, u: Vector, labels: pd.Index) -> pd.DataFrame:

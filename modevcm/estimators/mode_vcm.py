@@ -16,8 +16,10 @@ from modevcm.estimators.inputs.columns import as_numbers
 from modevcm.estimators.inputs.effects import check_effects, read_effects
 from modevcm.estimators.inputs.index import IndexScale, find_column
 from modevcm.estimators.inputs.messages import quote, warn
-from modevcm.estimators.options import check_level
-from modevcm.reports.summary import Curve, margins_table, number
+from modevcm.estimators.inputs.roles import Roles
+from modevcm.estimators.inputs.schema import Rows
+from modevcm.estimators.options import check_column, check_level
+from modevcm.reports.summary import Curve, duration, margins_table, number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,10 +37,19 @@ class ModeVCM(VaryingCoefficientRegressor):
     ----------
     index : str or int, default=0
         The column of ``X``, by name or by position, along which coefficients may change.
+    groups : str or int, optional
+        A column of ``X`` that labels each row's subject. The curves are then those of a
+        typical subject, and a prediction is for a new one. It is no covariate, and
+        ``predict`` does not need it. Under 20 subjects, a warning says so.
+    time : str or int, optional
+        A column of numbers or dates that orders the rows, if the index does not; with
+        ``groups``, each subject's rows. Every fit looks for dependence between rows that are
+        near in time, and allows for it. It is no covariate, and ``predict`` does not need it.
     period : float or duration, optional
         The length of the index's cycle: a number, or for dates a duration such as ``"1D"``
         or ``"1Y"`` (365.2425 days). Curves then join smoothly at the cycle's ends, and any
-        value of the index is wrapped into it. Dates go by their local clock.
+        value of the index is wrapped into it. Dates go by their local clock. An index
+        that spans several cycles still serves as the time; the hour of the day cannot.
     effects : dict, optional
         What you know of some columns of ``X``. ``"constant"`` or ``"varying"`` fixes the
         label of a column, and of all its levels. ``"curved"`` gives a numeric column with
@@ -56,7 +67,7 @@ class ModeVCM(VaryingCoefficientRegressor):
     bandwidth_ : float
         The bandwidth of a row whose noise is of median size, in the units of y.
     n_knots_ : int
-        The number of interior knots of the finest basis along the index.
+        The number of interior knots of the finest basis in use along the index.
     knots_ : array-like
         Its knots, which lie at quantiles of the index's distinct values.
     converged_ : bool
@@ -80,6 +91,8 @@ class ModeVCM(VaryingCoefficientRegressor):
     """
 
     # A fit that was pickled before an argument existed finds its default here.
+    groups: Hashable = None
+    time: Hashable = None
     period: Any = None
     effects: Mapping[Hashable, str] | None = None
 
@@ -87,12 +100,16 @@ class ModeVCM(VaryingCoefficientRegressor):
         self,
         index: Hashable = 0,
         *,
+        groups: Hashable = None,
+        time: Hashable = None,
         period: Any = None,
         effects: Mapping[Hashable, str] | None = None,
         missing: str = "error",
         verbose: bool = False,
     ) -> None:
         self.index = index
+        self.groups = groups
+        self.time = time
         self.period = period
         self.effects = effects
         self.missing = missing
@@ -105,13 +122,24 @@ class ModeVCM(VaryingCoefficientRegressor):
     def _check_options(self) -> None:
         super()._check_options()
         check_effects(self.effects)
+        for role in ("groups", "time"):
+            if getattr(self, role) is not None:
+                check_column(role, getattr(self, role))
+
+    def _knots(self) -> Vector:
+        return self._model.knots
+
+    def _roles(self) -> Roles:
+        return Roles(self.groups, self.time, self.period)
 
     def _recipe(self) -> Recipe:
         """The parts of the method that are switched on: all of them."""
         return Recipe()
 
-    def _solve(self, u: Vector, X: Matrix, y: Vector, tick: Callable[[], object]) -> Integers:
+    def _solve(self, rows: Rows, tick: Callable[[], object]) -> Integers:
+        u, X, y = rows.u, rows.x, rows.y
         known = read_effects(self.effects, self._schema, X, self._used)
+        known = replace(known, subject=rows.subject, time=rows.time)
         self._model = fit = adaptive_fit(u, X, y, self._recipe(), tick, known)
         self._curved = tuple(np.flatnonzero(self._used)[list(known.curved)].tolist())
         self._rugs = {j: rug_marks(X[:, j]) for j in known.curved}
@@ -268,7 +296,26 @@ class ModeVCM(VaryingCoefficientRegressor):
         choices = {"Bandwidth": f"{number(self.bandwidth_)} for a row with typical noise"}
         if self._model.shift:
             choices["Noise"] = "skewed, so the fit was moved to its peak"
-        return choices
+        return choices | self._dependence()
+
+    def _dependence(self) -> dict[str, str]:
+        """What the fit found of dependence between its rows, in words."""
+        found, clock, facts = self._model.dependence, self._schema.clock, {}
+        if found and found.n_subjects > 1:
+            facts["Subjects"] = (
+                f"{found.n_subjects} in {self._schema.groups}; {found.subject:.0%} of the noise "
+                "is a subject's own level and slope"
+            )
+        if clock and found and found.drift:
+            memory = found.memory * clock.span
+            length = number(memory, 2) if clock.scale.origin is None else duration(memory)
+            facts["Series"] = (
+                f"{found.drift:.0%} of the noise is a drift along {clock.scale.name}, "
+                f"with a memory of {length}"
+            )
+        elif clock:
+            facts["Series"] = f"no drift found along {clock.scale.name}"
+        return facts
 
     def _table(self) -> tuple[pd.DataFrame, tuple[str, ...]]:
         table, notes = super()._table()

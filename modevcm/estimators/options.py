@@ -6,11 +6,11 @@ from numbers import Integral, Real
 from typing import Any
 
 
-def check_index(value: object) -> None:
+def check_column(role: str, value: object) -> None:
     """One column's name or position."""
     if value is None or isinstance(value, bool) or not isinstance(value, Hashable):
         given = repr(value) if len(repr(value)) < 40 else f"a {type(value).__name__}"
-        raise ValueError(f"index must be the name or position of a column of X, not {given}.")
+        raise ValueError(f"{role} must be the name or position of a column of X, not {given}.")
 
 
 def check_choice(name: str, value: object, *choices: str) -> None:

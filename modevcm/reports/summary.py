@@ -23,6 +23,13 @@ def number(value: float, digits: int = 3) -> str:
     return f"{value:#.{digits}g}".rstrip(".")
 
 
+def duration(seconds: float) -> str:
+    """A length of time, in the largest unit of which it has two or more."""
+    units = {"years": 365.2425 * 86_400, "days": 86_400, "hours": 3600, "minutes": 60}
+    name = next((name for name, size in units.items() if seconds >= 2 * size), "seconds")
+    return f"{number(seconds / units.get(name, 1), 2)} {name}"
+
+
 def width(text: str) -> int:
     """The columns that a terminal gives to a text: two for 漢, none for an accent."""
     spacing = (c for c in text if unicodedata.category(c) not in ("Mn", "Me", "Cf"))

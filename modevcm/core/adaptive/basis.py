@@ -1,5 +1,6 @@
 """A ladder of bases, each twice as fine as the last, and the list of those in use."""
 
+import itertools
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -88,7 +89,7 @@ class Bases:
     def functions(self) -> list[Integers]:
         """Where each rung's functions stand in that list. The constant is shared."""
         edges = np.cumsum([1, *(len(rung.G) - 1 for rung in self.rungs)])
-        return [np.append(0, np.arange(*pair)) for pair in zip(edges, edges[1:])]
+        return [np.append(0, np.arange(*pair)) for pair in itertools.pairwise(edges)]
 
     @property
     def size(self) -> int:

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from modevcm.core.adaptive.columns import Columns
 from modevcm.core.adaptive.design import Design
 from modevcm.core.adaptive.noise import robust_scale
 from modevcm.core.adaptive.recipe import Recipe
 from modevcm.core.adaptive.search import Model, search
+from modevcm.core.adaptive.working import Working
 from modevcm.core.arrays import Mask, Matrix, Vector
 from modevcm.core.bandwidth import f_hat, g_hat
 from modevcm.core.kernel import kernel
@@ -29,6 +31,17 @@ class Weighting:
     weights: Callable[[Vector], Vector]
     stretch: float
     unit: float
+    working: Working | None = None  # for rows that are not independent
+    slack: float = 1.0  # how many times STILL a step may be, if a rough fit will do
+
+    def equations(
+        self, Pi: Columns, y: Vector, residuals: Vector, weights: Vector, stretch: float = 1.0
+    ) -> tuple[Matrix, Vector]:
+        """The normal equations of an EM step, or of one that is ``stretch`` times as long."""
+        if self.working:
+            pulls = weights * residuals
+            return self.working.equations(Pi, y - residuals, pulls, self.stretch / stretch)
+        return Pi.normal_equations(y + (stretch - 1) * residuals, weights / stretch)
 
 
 @dataclass(frozen=True)
@@ -43,6 +56,7 @@ class Estimate:
     leverage: Vector
     converged: bool
     design: Design
+    working: Working | None = None
 
     @property
     def errors(self) -> Vector:
@@ -80,15 +94,25 @@ def climb(
     Pi, prior = design.columns(free), model.precision[free]
     for _ in range(MAX_STEPS):
         weights = weighting.weights(residuals)
-        gram, moment = Pi.normal_equations(y, weights)
+        gram, moment = weighting.equations(Pi, y, residuals, weights)
         gamma[free] = solve(gram, moment, prior)
         previous, residuals = residuals, y - Pi @ gamma[free]
-        if converged := bool(weights @ (residuals - previous) ** 2 < STILL):
+        if converged := bool(weights @ (residuals - previous) ** 2 < STILL * weighting.slack):
             break
     curvature = gram / weighting.stretch + np.diag(prior)
     covariance: Matrix = np.linalg.inv(curvature).astype(float)
     leverage = np.minimum(weights * Pi.variances(covariance), 0.9)
-    return Estimate(model, gamma, covariance, residuals, weights, leverage, converged, design)
+    return Estimate(
+        model,
+        gamma,
+        covariance,
+        residuals,
+        weights,
+        leverage,
+        converged,
+        design,
+        weighting.working,
+    )
 
 
 def improve(
@@ -100,8 +124,8 @@ def improve(
     recipe: Recipe,
 ) -> Estimate:
     """Search for a better model on the pseudo-response, and fit it."""
-    pseudo = y + (weighting.stretch - 1) * residuals
-    weights = weighting.weights(residuals) / weighting.stretch
-    gram, moment = design.normal_equations(pseudo, weights, model.candidates)
-    model = search(gram, moment, model, weighting.unit, recipe)
+    Pi, weights = design.columns(model.candidates), weighting.weights(residuals)
+    gram, moment = weighting.equations(Pi, y, residuals, weights, weighting.stretch)
+    clusters = weighting.working.scores(Pi, weights * residuals) if weighting.working else None
+    model = search(gram, moment, model, weighting.unit, recipe, clusters)
     return climb(design, y, residuals, weighting, model)

@@ -95,6 +95,13 @@ class Columns:
             product[rows] = local.T @ coef[splines]
         return product
 
+    def products(self, values: Matrix) -> Matrix:
+        """Πᵀ times a vector, or times each column of a matrix."""
+        sums = np.zeros((self.edges[-1, 1], *values.shape[1:]))
+        for rows, splines, local in self.stretches():
+            sums[splines] += local @ values[rows]
+        return self.to_functions(sums)
+
     def normal_equations(self, y: Vector, weights: Vector) -> tuple[Matrix, Vector]:
         """ΠᵀWΠ and ΠᵀWY."""
         size, root = self.edges[-1, 1], np.sqrt(weights)

@@ -2,26 +2,23 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
 from modevcm.core.adaptive.climb import Estimate, Weighting, climb, improve, modal_weighting
+from modevcm.core.adaptive.dependence import Visits
 from modevcm.core.adaptive.design import Design
+from modevcm.core.adaptive.discover import allow_for, discover
 from modevcm.core.adaptive.known import Known, first_design
-from modevcm.core.adaptive.noise import (
-    FLOOR,
-    Noise,
-    fit_noise,
-    noise_features,
-    robust_scale,
-    thin,
-)
-from modevcm.core.adaptive.profile import QUIET, Profile, fit_profile
-from modevcm.core.adaptive.search import Model
+from modevcm.core.adaptive.noise import FLOOR, Noise, robust_scale, thin
 from modevcm.core.adaptive.peak import CLEARLY, asymmetry, peak_shift
+from modevcm.core.adaptive.profile import QUIET, Profile
 from modevcm.core.adaptive.recipe import Recipe
 from modevcm.core.adaptive.refine import sharpen
 from modevcm.core.adaptive.result import ModalFit
+from modevcm.core.adaptive.scales import Scales
+from modevcm.core.adaptive.search import Model
 from modevcm.core.adaptive.start import admit, robust_start, trust
 from modevcm.core.adaptive.uncertainty import Posterior, held_out_errors, widen
 from modevcm.core.arrays import Integers, Mask, Matrix, Vector
@@ -29,9 +26,7 @@ from modevcm.core.bandwidth import choose_bandwidth
 
 BANDWIDTHS = 1.2 ** np.arange(10)  # from 1 to about 5 robust scales
 NARROW_BANDWIDTHS = 1.2 ** np.arange(-3, 4)  # from about 0.6 to 1.7
-LEARNING_ROUNDS = (
-    4  # then the noise model stays, so that it and the fit cannot chase each other
-)
+LEARNING_ROUNDS = 4  # then the noise model stays, or it and the fit could chase each other
 SETTLED = 0.3  # standard errors: two rounds whose fits are this close agree
 
 
@@ -51,61 +46,82 @@ class Round:
     noisy: Mask  # all rows but those with next to no noise
 
 
-def bandwidths(errors: Vector) -> Vector:
+def bandwidths(errors: Vector, redundancy: float = 1.0) -> Vector:
     """The candidates for h: narrow ones, if a wide kernel would drift off the peak."""
     unit = robust_scale(errors)
-    lopsided = abs(asymmetry(errors, unit * BANDWIDTHS[-1])) > CLEARLY
+    lopsided = abs(asymmetry(errors, unit * BANDWIDTHS[-1])) > CLEARLY * np.sqrt(redundancy)
     return unit * (NARROW_BANDWIDTHS if lopsided else BANDWIDTHS)
 
 
-def learn_noise(
-    features: Matrix,
-    u: Vector,
-    fitted: Vector,
-    errors: Vector,
-    trusted: Vector,
-    noise: Noise,
-    profile: Profile,
-) -> tuple[Noise, Profile]:
-    """Refit each of the two factors of the noise scale to what the other leaves."""
-    factor = profile(u, fitted)
-    noisy = factor > QUIET
-    noise = fit_noise(features[noisy], (errors / factor)[noisy], noise)
-    scale = noise.scale(features)
-    # a misrecorded covariate gives a wild fitted value and a wild error, which is no pattern
-    kept = admit(trusted, errors / scale / factor, noisy)
-    return noise, fit_profile(u[kept], fitted[kept], errors[kept], scale[kept], profile)
-
-
 def rounds(
-    u: Vector, design: Design, y: Vector, recipe: Recipe, model: Model | None = None
+    u: Vector,
+    design: Design,
+    y: Vector,
+    recipe: Recipe,
+    model: Model | None = None,
+    visits: Visits | None = None,
 ) -> Iterator[Round]:
-    """From the robust start, learn the noise and then the model, over and over."""
+    """From the robust start, learn the noise and then the model, over and over.
+
+    Given ``visits``, the first round looks for dependence. If it finds any, they start again.
+    """
     trusted = trust(design.X) if recipe.distrust_leverage else np.ones(len(y))
     fit = robust_start(design, y, trusted, recipe, model)
-    features = noise_features(thin(u), thin(design.X))
-    noise, profile = Noise(np.zeros(features.shape[1])), Profile()
-    target = fitted = y
+    free_rounds = rounds_from(fit, u, y, trusted, recipe)
+    first = next(free_rounds)
+    target = y + first.shift * first.scale
+    if visits and (
+        found := discover(target, first.fit, first.weighting, first.scale, visits, recipe)
+    ):
+        yield from rounds_from(found, u, y, trusted, recipe, visits)
+    else:
+        yield from chain([first], free_rounds)
+
+
+def rounds_from(
+    fit: Estimate,
+    u: Vector,
+    y: Vector,
+    trusted: Vector,
+    recipe: Recipe,
+    visits: Visits | None = None,
+) -> Iterator[Round]:
+    """The rounds that follow a fit. With ``visits``, they keep up its working covariance."""
+    scales, target = Scales.even(u, fit.design.X), y
     for count in range(recipe.max_rounds):
-        errors = fit.errors
-        if recipe.model_noise and count < LEARNING_ROUNDS:
-            fitted = target - fit.residuals
-            rows = map(thin, (u, fitted, errors, trusted))
-            noise, profile = learn_noise(features, *rows, noise, profile)
-        scale = noise.at(u, design.X) * profile(u, fitted)
-        noisy, scale = scale > QUIET, np.maximum(scale, FLOOR)
-        errors = errors / scale
+        learning, working = count < LEARNING_ROUNDS, fit.working
+        redundancy = working.dependence.redundancy(working.visits) if working else 1.0
+        if recipe.model_noise and learning:
+            scales = scales.learn(target - fit.residuals, fit.errors, trusted, working)
+        scale, noisy = np.maximum(scales.each, FLOOR), scales.each > QUIET
+        errors = fit.errors / scale
         admitted = admit(trusted, errors, noisy)
         used = errors[admitted & noisy]
-        grid = bandwidths(used)
+        grid = bandwidths(used, redundancy)
         h = choose_bandwidth(thin(used), grid)
-        shift, variance = peak_shift(used, h) if recipe.shift_to_peak else (0.0, 0.0)
+        shift, variance = (
+            peak_shift(used, h, redundancy) if recipe.shift_to_peak else (0.0, 0.0)
+        )
         weighting = modal_weighting(errors, scale, h, admitted, recipe.calibrate, noisy)
         target = y + shift * scale
+        if visits:
+            weighting = allow_for(target, fit, weighting, scale, visits, learning)
         fit = improve(fit.design, target, fit.residuals, weighting, fit.model, recipe)
-        fit = sharpen(target, fit, weighting, recipe)
+        if not visits:
+            fit = sharpen(target, fit, weighting, recipe)
         at_end = h in grid[[0, -1]]
-        yield Round(fit, noise, scale, weighting, h, at_end, shift, variance, profile, noisy)
+        yield Round(
+            fit,
+            scales.noise,
+            scale,
+            weighting,
+            h,
+            at_end,
+            shift,
+            variance,
+            scales.profile,
+            noisy,
+        )
 
 
 def agree(fit: Estimate, earlier: Estimate) -> bool:
@@ -133,10 +149,11 @@ def adaptive_fit(
     centre = float(np.median(y))
     spread = float(np.median(np.abs(y - centre))) / 0.6745 or float(np.std(y)) or 1.0
     order = row_order(u, y)
+    visits = known.visits(u, order)
     u, X, y = u[order], X.T.take(order, axis=1).T, (y[order] - centre) / spread
     design, model = first_design(u, X, known)
     history: list[Estimate] = []
-    for last in rounds(u, design, y, recipe, model):
+    for last in rounds(u, design, y, recipe, model, visits):
         on_round()
         settled = any(agree(last.fit, earlier) for earlier in history)
         history.append(last.fit)
@@ -146,6 +163,9 @@ def adaptive_fit(
     design, profile = fit.design, last.profile
     assert design.basis
     wider = climb(design, y + shifts, fit.residuals, last.weighting, widen(fit.model))
+    working, freedom = fit.working, len(y) - float(fit.leverage.sum())
+    if working:  # the sandwich rests on the clusters
+        freedom = min(freedom, len(working.visits.clusters) - 1)
     return ModalFit(
         basis=design.basis,
         model=replace(fit.model, precision=fit.model.precision / spread**2),
@@ -158,10 +178,11 @@ def adaptive_fit(
         shift=last.shift * spread,
         shift_variance=last.shift_variance * spread**2,
         errors=held_out_errors(design, fit, unit * last.scale, shifts, last.noisy),
-        residual_df=max(len(y) - float(fit.leverage.sum()), 1),
+        residual_df=max(freedom, 1),
         n_rounds=len(history),
         converged=settled and fit.converged,
         profile=replace(
             profile, by_fit=(centre + spread * profile.by_fit[0], profile.by_fit[1])
         ),
+        dependence=working.dependence.describe(working.visits) if working else None,
     )

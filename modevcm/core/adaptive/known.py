@@ -5,20 +5,36 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from modevcm.core.adaptive.basis import Bases, covariate_basis, quantile_basis
+from modevcm.core.adaptive.dependence import Visits
 from modevcm.core.adaptive.design import Design
 from modevcm.core.adaptive.search import FLAT, OPEN, Model
-from modevcm.core.arrays import Matrix, Vector
+from modevcm.core.arrays import Integers, Matrix, Vector
 from modevcm.core.labels import CONSTANT, VARYING
 
 
 @dataclass(frozen=True)
 class Known:
-    """Whether u = 0 and u = 1 are one point, and the columns of X whose kind is given."""
+    """Whether u = 0 and u = 1 are one point, and the columns of X whose kind is given.
+
+    Each row may have a ``subject``, numbered from 0, and a ``time`` in [0, 1] other than u.
+    """
 
     cyclic: bool = False
     constant: tuple[int, ...] = ()
     varying: tuple[int, ...] = ()
     curved: tuple[int, ...] = ()
+    subject: Integers | None = None
+    time: Vector | None = None
+
+    def visits(self, u: Vector, order: Integers) -> Visits | None:
+        """The rows, taken in this order, as visits; unless they have no subject and no time."""
+        time = self.time if self.cyclic or self.time is not None else u
+        if time is None and self.subject is None:
+            return None
+        subject = np.zeros(len(u), dtype=int) if self.subject is None else self.subject[order]
+        time = np.zeros(len(u)) if time is None else time[order]
+        # a subject's slope runs along the index, but a cycle has no slope
+        return Visits.of(subject, time, time if self.cyclic else u[order])
 
 
 def first_design(u: Vector, X: Matrix, known: Known) -> tuple[Design, Model]:

@@ -34,10 +34,8 @@ def robust_scale(residuals: Vector) -> float:
 
 def noise_features(u: Vector, X: Matrix) -> Matrix:
     """What log scale may depend on: 1, u, u², and each x (tails tamed) and log |x|."""
-    x = X[:, 1:]
-    return np.column_stack(
-        [X[:, 0], u, (u - 0.5) ** 2, np.arcsinh(x / 2), np.log(abs(x) + 0.05)]
-    )
+    x = X.T[1:]
+    return np.vstack([X[:, 0], u, (u - 0.5) ** 2, np.arcsinh(x / 2), np.log(abs(x) + 0.05)]).T
 
 
 @dataclass(frozen=True)
@@ -59,7 +57,7 @@ class Noise:
         return brief.scale(noise_features(u, X[:, np.append(True, used)]))
 
 
-def forward_select(gram: Matrix, moment: Vector, price: float) -> Vector:
+def forward_select(gram: Matrix, moment: Vector, price: float | Vector) -> Vector:
     """Least squares on the first column and every other that lowers RSS by the price."""
     chosen, coef = [0], np.zeros(len(moment))
     while True:
@@ -68,9 +66,9 @@ def forward_select(gram: Matrix, moment: Vector, price: float) -> Vector:
         coef[chosen] = inverse @ moment[chosen]
         unexplained = gram.diagonal() - np.sum(rows * (inverse @ rows), axis=0)
         gain = (moment - gram @ coef) ** 2 / np.maximum(unexplained, 1e-6 * gram[0, 0])
-        if gain.max() <= price:
+        if np.all(gain <= price):
             return coef
-        chosen.append(int(gain.argmax()))
+        chosen.append(int(np.argmax(gain / price)))
 
 
 def scale_steps(scaled: Vector) -> Vector:
@@ -81,14 +79,21 @@ def scale_steps(scaled: Vector) -> Vector:
     return np.where(tame, share - share[tame].mean(), 0) / slope
 
 
-def fit_noise(features: Matrix, residuals: Vector, noise: Noise) -> Noise:
-    """Improve a noise model by two scoring steps, choosing its features afresh in each."""
+def fit_noise(
+    features: Matrix, residuals: Vector, noise: Noise, redundancy: float | Vector = 1.0
+) -> Noise:
+    """Improve a noise model by two scoring steps, choosing its features afresh in each.
+
+    If ``redundancy`` rows say only as much as one free row, a feature costs that much more.
+    """
     gram, price = features.T @ features, np.log(features.size)  # log n + log(features)
     for _ in range(2):
         scale = noise.scale(features)
         steps = scale_steps(residuals / scale)
         variance = max(float(np.mean(steps**2)), 0.5)  # 0.5 is the least for normal noise
-        coef = forward_select(gram, (np.log(scale) + steps) @ features, price * variance)
+        coef = forward_select(
+            gram, (np.log(scale) + steps) @ features, price * variance * redundancy
+        )
         coef[0] -= median(features @ coef)
         logs = features @ coef
         noise = Noise(coef, (max(logs.min(), np.log(FLOOR)), logs.max()))

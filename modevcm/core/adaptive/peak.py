@@ -27,15 +27,17 @@ def smoothed_peak(errors: Vector, bandwidth: float) -> tuple[float, Vector]:
     return peak, kernel_slope(centred, bandwidth) / f_hat(centred, bandwidth) / len(errors)
 
 
-def peak_shift(errors: Vector, bandwidth: float) -> tuple[float, float]:
+def peak_shift(
+    errors: Vector, bandwidth: float, redundancy: float = 1.0
+) -> tuple[float, float]:
     """How far the errors' mode lies from zero, and the variance of that estimate.
 
     Both are zero unless the errors are clearly asymmetric. Smoothing moves a peak in
     proportion to h², so the peaks at two bandwidths extrapolate to that at none.
     """
-    if abs(asymmetry(errors, bandwidth)) < CLEARLY:
+    if abs(asymmetry(errors, bandwidth)) < CLEARLY * np.sqrt(redundancy):
         return 0.0, 0.0
     h = 0.9 * robust_scale(errors) * len(errors) ** (-1 / 7)
     near, near_influence = smoothed_peak(errors, h)
     far, far_influence = smoothed_peak(errors, np.sqrt(2) * h)
-    return 2 * near - far, float(np.sum((2 * near_influence - far_influence) ** 2))
+    return 2 * near - far, redundancy * float(np.sum((2 * near_influence - far_influence) ** 2))

@@ -1,9 +1,10 @@
 """How the noise scale rises and falls along the index and along the fitted value."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from scipy.fft import dct, idct
+from scipy.fft import dct
 
 from modevcm.core.adaptive.evidence import AMPLITUDES, fine_spectra
 from modevcm.core.adaptive.noise import FLOOR, SMALLEST_SCALE, scale_steps
@@ -38,20 +39,27 @@ def cut(along: Vector) -> tuple[Integers, Vector]:
     return np.searchsorted(ordered[starts], along, side="right"), middles / 2
 
 
+@lru_cache(4)
+def cosine_waves(count: int) -> tuple[Matrix, Matrix]:
+    """Orthonormal waves over some bins, the slowest first, and a menu of their variances."""
+    waves = dct(np.eye(count), axis=0, norm="ortho")[1:]
+    menu = count * fine_spectra(count - 1)[:, None] * (AMPLITUDES[:5, None] / 2) ** 2
+    return waves, menu.reshape(-1, count - 1)
+
+
 def smooth_logs(logs: Vector, variance: float) -> Vector:
-    """Shrink each cosine wave in some noisy values, under the prior that they favour."""
-    waves = dct(logs, norm="ortho")
-    menu: Matrix = fine_spectra(len(logs) - 1)[:, None] * AMPLITUDES[:5, None] ** 2 / 4
-    signal = len(logs) * menu.reshape(-1, len(logs) - 1) / variance
-    kept = signal / (1 + signal)
-    evidence = (kept @ waves[1:] ** 2 / variance - np.log1p(signal).sum(axis=1)) / 2
-    odds = np.exp(evidence - evidence.max())
-    if evidence.max() + np.log(PROFILE_ODDS * odds.mean()) < 0:
-        return np.zeros_like(logs)
-    return idct(waves * np.append(0, odds @ kept / odds.sum()), norm="ortho")
+    """Shrink each wave in some noisy values, under the priors that they favour."""
+    waves, menu = cosine_waves(len(logs))
+    heights, kept = waves @ logs, menu / (variance + menu)
+    evidence = (kept @ heights**2 / variance - np.log1p(menu / variance).sum(axis=1)) / 2
+    best = evidence.max()
+    odds = np.exp(evidence - best)
+    if best + np.log(PROFILE_ODDS * odds.sum() / len(odds)) < 0:
+        return np.zeros(len(logs))
+    return (odds @ kept / odds.sum() * heights) @ waves
 
 
-def scale_curve(along: Vector, errors: Vector) -> Points:
+def scale_curve(along: Vector, errors: Vector, redundancy: float = 1.0) -> Points:
     """The log scale of the errors as a curve, which is flat unless they show otherwise."""
     if len(along) < 3 * ROWS_IN_A_BIN or len((binned := cut(along))[1]) == 1:
         return FLAT
@@ -62,12 +70,23 @@ def scale_curve(along: Vector, errors: Vector) -> Points:
     least = typical_log(means[bins]) + np.log(QUIET / 2)
     heard = (means > least)[bins]
     variance = np.mean((sizes - means[bins])[heard] ** 2) * np.mean(1 / (counts - 1))
-    logs = smooth_logs(np.maximum(means, least), max(variance, 1e-6))
+    logs = smooth_logs(np.maximum(means, least), redundancy * max(variance, 1e-6))
     # A scoring step from there makes better use of the errors.
     steps = scale_steps((errors / np.exp(logs[bins]))[heard])
-    variance = max(float(np.mean(steps**2)), 0.5) * np.mean(1 / counts)
+    variance = redundancy * max(float(np.mean(steps**2)), 0.5) * np.mean(1 / counts)
     logs = smooth_logs(logs + np.bincount(bins[heard], steps, len(counts)) / counts, variance)
     return (places, logs) if logs.any() else FLAT
+
+
+def along_index(u: Vector, scale: Vector) -> Vector:
+    """The part of the rows' scales that is a curve of the index."""
+    if len(u) < 3 * ROWS_IN_A_BIN or len((binned := cut(u))[1]) == 1:
+        return np.ones(len(u))
+    (bins, places), logs = binned, np.log(scale)
+    counts = np.bincount(bins)
+    means = np.bincount(bins, logs) / counts
+    variance = np.mean((logs - means[bins]) ** 2) * np.mean(1 / (counts - 1))
+    return np.exp(np.interp(u, places, smooth_logs(means, max(variance, 1e-6))))
 
 
 @dataclass(frozen=True)
@@ -80,18 +99,24 @@ class Profile:
 
     def __call__(self, u: Vector, fitted: Vector) -> Vector:
         """Each row's factor."""
-        return np.exp(
-            np.interp(u, *self.by_index) + np.interp(fitted, *self.by_fit) - self.typical
-        )
+        logs = np.interp(u, *self.by_index) + np.interp(fitted, *self.by_fit)
+        return np.exp(logs - self.typical)
 
 
 def fit_profile(
-    u: Vector, fitted: Vector, errors: Vector, scale: Vector, profile: Profile
+    u: Vector,
+    fitted: Vector,
+    errors: Vector,
+    scale: Vector,
+    profile: Profile,
+    redundancy: Vector,
 ) -> Profile:
     """Refit each curve to what the other, and this ``scale``, leave of the errors."""
     errors, fitted = errors / scale, fitted.round(9)  # rounding errors must not break ties
-    by_index = scale_curve(u, errors / np.exp(np.interp(fitted, *profile.by_fit)))
-    by_fit = scale_curve(fitted, errors / np.exp(np.interp(u, *by_index)))
+    by_index = scale_curve(
+        u, errors / np.exp(np.interp(fitted, *profile.by_fit)), redundancy[0]
+    )
+    by_fit = scale_curve(fitted, errors / np.exp(np.interp(u, *by_index)), redundancy[1])
     if by_index is FLAT and by_fit is FLAT:
         return Profile()
     logs = np.log(scale * Profile(by_index, by_fit)(u, fitted))

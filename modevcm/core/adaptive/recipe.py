@@ -20,4 +20,4 @@ class Recipe:
     shift_to_peak: bool = True
     max_rounds: int = 30
     refine: bool = True  # or else every curve stays in the first basis
-    whole_menu: bool = True  # or else one spectrum, which is enough for the start
+    thorough: bool = True  # or else a quick search, which is enough for the start

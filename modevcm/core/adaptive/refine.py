@@ -6,6 +6,7 @@ import numpy as np
 
 from modevcm.core.adaptive.basis import Bases, quantile_basis, stretches
 from modevcm.core.adaptive.climb import Estimate, Weighting, climb, improve
+from modevcm.core.adaptive.columns import BLOCK
 from modevcm.core.adaptive.design import Design, tabulate
 from modevcm.core.adaptive.recipe import Recipe
 from modevcm.core.adaptive.ruler import quantiles
@@ -41,9 +42,10 @@ def screen(u: Vector, X: Matrix, pulls: Vector, information: Vector, spent: Vect
     starts = np.searchsorted(u, quantiles(distinct, stretches(len(u), top + 1))[:-1])
     filled = np.append(starts[1:] > starts[:-1], True)
     sums = np.zeros((2, X.shape[1], len(starts)))  # the score and information of half-stretches
-    for j, x in enumerate(X.T):
-        sums[0, j, filled] = np.add.reduceat(pulls * x, starts[filled])
-        sums[1, j, filled] = np.add.reduceat(information * x * x, starts[filled])
+    for some in np.array_split(np.arange(X.shape[1]), min(1 + X.size // BLOCK, X.shape[1])):
+        x, places = X.T[some[0] : some[-1] + 1], np.ix_(some, filled)
+        sums[0][places] = np.add.reduceat(pulls * x, starts[filled], axis=1)
+        sums[1][places] = np.add.reduceat(information * x * x, starts[filled], axis=1)
     evidence = np.zeros((X.shape[1], top + 1))
     for level in range(top, 0, -1):
         sums_of_two = sums[..., :-1] + sums[..., 1:]
@@ -69,7 +71,7 @@ def levels(basis: Bases, model: Model) -> Vector:
     return found
 
 
-def move_up(
+def move_to(
     design: Design, model: Model, j: int, level: int, unit: float
 ) -> tuple[Design, Model]:
     """Give term j the basis of this level, which joins the design if it is new."""
@@ -123,6 +125,6 @@ def sharpen(y: Vector, fit: Estimate, weighting: Weighting, recipe: Recipe) -> E
             break
         j, level = divmod(int(evidence.argmax()), top + 1)
         level = min(level + 1, top)  # one to spare: the prior does the smoothing
-        design, model = move_up(design, fit.model, j, level, weighting.unit)
+        design, model = move_to(design, fit.model, j, level, weighting.unit)
         fit = reach_out(design, y, fit.residuals, weighting, model, recipe)
     return fit

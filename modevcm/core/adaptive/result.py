@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from modevcm.core.adaptive.basis import Bases, Rung
+from modevcm.core.adaptive.dependence import Likeness
 from modevcm.core.adaptive.design import Design
 from modevcm.core.adaptive.noise import FLOOR, Noise
 from modevcm.core.adaptive.profile import Profile
-from modevcm.core.adaptive.basis import Bases, Rung
 from modevcm.core.adaptive.search import Model
 from modevcm.core.adaptive.uncertainty import Posterior, shortest_interval
 from modevcm.core.arrays import Matrix, Vector
@@ -35,6 +36,7 @@ class ModalFit:
     n_rounds: int
     converged: bool
     profile: Profile = Profile()  # noqa: RUF009 (it is immutable)
+    dependence: Likeness | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Open a pickle. In format 1, all the terms shared one plain basis."""
@@ -46,6 +48,15 @@ class ModalFit:
     def gamma(self) -> Matrix:
         """The coefficients, of shape (p + 1, q)."""
         return self.chosen.gamma
+
+    @property
+    def knots(self) -> Vector:
+        """The knots of the finest basis along the index that the fit uses, or of the first."""
+        used = self.chosen.free.any(axis=0)
+        rungs = zip(self.basis.rungs, self.basis.functions, strict=True)
+        return Bases(
+            (self.basis.rungs[0], *(rung for rung, own in rungs if used[own[-1]]))
+        ).knots
 
     def coef_at(self, u: Vector) -> Matrix:
         """α(u), of shape (n, p + 1)."""

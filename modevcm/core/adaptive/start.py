@@ -7,8 +7,8 @@ import numpy as np
 
 from modevcm.core.adaptive.climb import Estimate, Weighting
 from modevcm.core.adaptive.design import Design
-from modevcm.core.adaptive.noise import robust_scale, thin
-from modevcm.core.adaptive.peak import smoothed_peak
+from modevcm.core.adaptive.noise import ENOUGH_ROWS, robust_scale, thin
+from modevcm.core.adaptive.peak import CLEARLY, smoothed_peak
 from modevcm.core.adaptive.recipe import Recipe
 from modevcm.core.adaptive.refine import reach_out, sharpen
 from modevcm.core.adaptive.search import Model
@@ -40,7 +40,7 @@ def huber_weighting(unit: float, trusted: Vector, corner: float) -> Weighting:
     def weights(residuals: Vector) -> Vector:
         return trusted / unit**2 / np.maximum(np.abs(residuals) / (corner * unit), 1)
 
-    return Weighting(weights, 1.0, unit)
+    return Weighting(weights, 1.0, unit, slack=len(trusted) / 25)
 
 
 def shrinks(fit: Estimate, residuals: Vector, unit: float) -> bool:
@@ -61,9 +61,20 @@ def robust_start(
     """
     corner = 0.7 if recipe.robust_start else np.inf
     first, model, residuals, unit = design, model or Model.empty(*design.shape), y, 1.0
+    if design.basis and design.u is not None and len(y) > 2 * ENOUGH_ROWS:
+        # most of the way can be gone with a sample of the rows
+        sample = Design.of(design.basis, thin(design.u), thin(design.X))
+        fit = robust_start(sample, thin(y), thin(trusted), recipe, model)
+        if fit.design.basis and fit.design is not sample:
+            design = Design.of(fit.design.basis, design.u, design.X)
+        model, residuals, unit = (
+            fit.model,
+            y - design.fitted(fit.gamma),
+            robust_scale(fit.errors),
+        )
     for _ in range(MAX_PASSES):
         weighting = huber_weighting(unit, trusted, corner)
-        quick = replace(recipe, whole_menu=design is not first)
+        quick = replace(recipe, thorough=design is not first)
         fit = reach_out(design, y, residuals, weighting, model, quick)
         if stalled := not shrinks(fit, residuals, unit):
             fit = sharpen(y, fit, weighting, recipe)
@@ -75,5 +86,6 @@ def robust_start(
     if not recipe.robust_start:
         return fit
     # one-sided outliers still pull such a fit their way, so slide it back to the peak
-    peak = smoothed_peak(thin(fit.residuals), 0.6 * unit)[0]
-    return replace(fit, residuals=fit.residuals - peak)
+    peak, influence = smoothed_peak(thin(fit.residuals), 0.6 * unit)
+    clear = abs(peak) > CLEARLY * np.linalg.norm(influence)
+    return replace(fit, residuals=fit.residuals - clear * peak)

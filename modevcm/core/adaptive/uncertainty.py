@@ -19,12 +19,16 @@ MOST_ERRORS = 4000  # kept for prediction intervals; more are thinned to quantil
 
 
 def sandwich(design: Design, fit: Estimate) -> Matrix:
-    """The covariance of γ with each row's own squared score in the middle.
+    """The covariance of γ with each row's or cluster's own squared score in the middle.
 
     The prior's precision joins the middle, where it stands for the smoothing bias.
     """
     free = fit.model.free
-    meat, _ = design.normal_equations(fit.errors, (fit.weights * fit.errors) ** 2, free)
+    if fit.working:
+        scores = fit.working.scores(design.columns(free), fit.weights * fit.errors)
+        meat = scores @ scores.T
+    else:
+        meat, _ = design.normal_equations(fit.errors, (fit.weights * fit.errors) ** 2, free)
     return fit.covariance @ (meat + np.diag(fit.model.precision[free])) @ fit.covariance
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from modevcm.core.arrays import Mask, Matrix, Vector
+from modevcm.core.arrays import Integers, Mask, Matrix, Vector
 from modevcm.estimators.inputs.coding import Covariate
 from modevcm.estimators.inputs.columns import Column, as_numbers, read_column
 from modevcm.estimators.inputs.containers import as_frame, as_series, check_paired
@@ -16,6 +16,7 @@ from modevcm.estimators.inputs.index import IndexScale, suggestion
 from modevcm.estimators.inputs.layout import check_layout
 from modevcm.estimators.inputs.messages import listing, quote, warn
 from modevcm.estimators.inputs.missing import Named, check_droppable, find_incomplete
+from modevcm.estimators.inputs.roles import Clock
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ class Rows:
     y: Vector
     complete: Mask
     labels: pd.Index
+    subject: Integers | None = None
+    time: Vector | None = None  # in [0, 1], unless the index in its own order is the time
 
 
 def read_response(response: pd.Series) -> Vector:
@@ -63,6 +66,8 @@ class Schema:
     terms: list[Hashable]
     response: Hashable
     cycle: Cycle | None = None
+    groups: Hashable = None
+    clock: Clock | None = None
 
     @property
     def axis(self) -> IndexScale:

@@ -1,6 +1,7 @@
 """From the X and y of a fit to complete rows of numbers."""
 
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,32 +10,50 @@ from scipy.stats import rankdata
 
 from modevcm.core.arrays import Mask, Vector
 from modevcm.estimators.inputs.coding import Covariate, term_names
-from modevcm.estimators.inputs.columns import Column, read_columns
+from modevcm.estimators.inputs.columns import Column, read_column, read_columns
 from modevcm.estimators.inputs.containers import as_frame, as_series, check_paired
 from modevcm.estimators.inputs.cycle import Cycle
 from modevcm.estimators.inputs.index import IndexScale, find_column
 from modevcm.estimators.inputs.layout import check_layout, check_not_identifier, is_counter
 from modevcm.estimators.inputs.messages import listing, quote, warn, which_rows
 from modevcm.estimators.inputs.missing import Named, check_droppable, find_incomplete, gaps
+from modevcm.estimators.inputs.roles import (
+    Roles,
+    default_times,
+    read_labels,
+    read_subjects,
+    read_times,
+)
 from modevcm.estimators.inputs.schema import Rows, Schema, read_response
 
 
 def useful_columns(
-    frame: pd.DataFrame, index: Hashable
+    frame: pd.DataFrame, index: Hashable, roles: Roles
 ) -> tuple[dict[Hashable, Column], Hashable]:
     """Every column but empty ones and a row counter, and which of them is the index."""
-    columns = read_columns(frame)
-    asked = index if isinstance(index, str) else None
+    if roles.groups is None:
+        columns = read_columns(frame)
+    else:
+        columns = {
+            name: read_labels(column) if name == roles.groups else read_column(column)
+            for name, column in frame.items()
+        }
+    asked = {index if isinstance(index, str) else None, roles.groups, roles.time}
     empty = [name for name, column in columns.items() if gaps(column).all()]
-    if asked in empty or len(empty) == len(columns):
+    if asked.intersection(empty) or len(empty) == len(columns):
         raise ValueError(f"Every value is missing (NaN) in {listing(empty)}.")
-    others = [name for name in columns if name not in empty and name != asked]
+    others = [name for name in columns if name not in empty and name not in asked]
     counters = [name for name in others if is_counter(name, columns[name])]
     if len(empty) + len(counters) == len(columns):
         counters = []  # all that is left, and so the index
     for name in empty + counters:
         del columns[name]
     found = find_column("index", index, list(columns), frame.index.names)
+    if found == roles.groups:
+        raise ValueError(
+            f"{quote(found)} cannot both label the subjects and be the index. Set index to the "
+            "column along which effects may change, such as the time of each visit."
+        )
     # positions count what is left, so say where that put the index
     moved = "" if found == index else f" The index is {quote(found)}."
     if empty:
@@ -76,7 +95,7 @@ def read_training(
     index: Hashable,
     missing: str,
     check_size: Callable[[int, int], None],
-    period: Any = None,
+    roles: Roles,
 ) -> tuple[Schema, Rows]:
     """Check and code a table. ``check_size(n, p)`` runs before anything large is built."""
     (frame, named), response = as_frame(X), as_series(y)
@@ -89,7 +108,8 @@ def read_training(
     check_paired(X, y, frame, response)
     check_size(len(frame), frame.shape[1] - 1)
 
-    columns, index_name = useful_columns(frame, index)
+    roles = roles.named(frame)
+    columns, index_name = useful_columns(frame, index, roles)
     values = read_response(response)
     keep = useful_rows([*columns.items(), (response.name, values)], frame.index, missing)
     if not keep.all():
@@ -100,6 +120,13 @@ def read_training(
             f"X.drop(columns={quote(response.name)})."
         )
 
+    subject = None
+    if roles.groups is not None:
+        subject = read_subjects(roles.groups, columns.pop(roles.groups))
+    timed = roles.time not in (None, index_name)
+    if timed:
+        clock, time = read_times(roles.time, columns.pop(roles.time))
+
     covariates = []
     for name, column in columns.items():
         if isinstance(column, pd.Categorical):
@@ -109,9 +136,12 @@ def read_training(
         if name != index_name:
             covariates.append(Covariate.of(name, column))
     scale, terms = IndexScale.of(index_name, columns[index_name]), term_names(covariates)
-    cycle = None if period is None else Cycle.of(period, scale)
-    schema = Schema(
-        frame.columns.tolist(), named, scale, covariates, terms, response.name, cycle
-    )
+    cycle = None if roles.period is None else Cycle.of(roles.period, scale)
+    names = frame.columns.tolist()
+    schema = Schema(names, named, scale, covariates, terms, response.name, cycle, roles.groups)
     check_size(len(values), len(terms) - 1)
-    return schema, Rows(*schema.code(columns), values, keep, frame.index[keep])
+    u, x = schema.code(columns)
+    if not timed:
+        clock, time = default_times(scale, u, cycle, asked=roles.time is not None)
+    rows = Rows(u, x, values, keep, frame.index[keep], subject, time)
+    return replace(schema, clock=clock), rows
