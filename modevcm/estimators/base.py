@@ -19,6 +19,7 @@ from tqdm import tqdm
 
 from modevcm.core.arrays import Integers, Matrix, Vector
 from modevcm.core.labels import LABEL_NAMES, ZERO
+from modevcm.estimators.curved import Curved
 from modevcm.estimators.inputs import degenerate
 from modevcm.estimators.inputs.containers import check_given
 from modevcm.estimators.inputs.messages import quote, warn
@@ -70,7 +71,7 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
     _model: Any  # the fit in standard units, with its ``basis`` and ``coef_at``
 
     _modal = True
-    _curved: tuple[int, ...] = ()  # the terms that have a curve of their own covariate
+    _curved: dict[int, Curved] = {}  # noqa: RUF012 (a fit replaces it, and never changes it)
 
     @property
     def _method(self) -> str:
@@ -157,16 +158,7 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
 
     def _forget(self) -> None:
         """Drop all that a fit has set, so that a failed one leaves nothing stale."""
-        private = (
-            "_schema",
-            "_units",
-            "_used",
-            "_rug",
-            "_model",
-            "_effects",
-            "_curved",
-            "_rugs",
-        )
+        private = ("_schema", "_units", "_used", "_rug", "_model", "_effects", "_curved")
         for name in [name for name in vars(self) if name.endswith("_") or name in private]:
             delattr(self, name)
 
@@ -176,7 +168,7 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
         with progress(self._method, self.verbose) as tick:
             labels[self._used] = self._solve(rows, tick)
         # undoing the centring of a covariate adds a multiple of its curve to the intercept
-        labels[0] = np.delete(labels, self._curved).max()
+        labels[0] = np.delete(labels, list(self._curved)).max()
         self._effects = [
             "curved" if j in self._curved else LABEL_NAMES[label]
             for j, label in enumerate(labels)
@@ -257,7 +249,7 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
     def _by_term(self, values: Matrix, labels: pd.Index) -> pd.DataFrame:
         """A column of values for each term, as a table of the terms that have a coefficient."""
         terms = [term for j, term in enumerate(self._schema.terms) if j not in self._curved]
-        return pd.DataFrame(np.delete(values, self._curved, axis=1), labels, terms)
+        return pd.DataFrame(np.delete(values, list(self._curved), axis=1), labels, terms)
 
     def coef_at(self, values: Any) -> pd.DataFrame:
         """The coefficients at some values of the index, in the units of the data.

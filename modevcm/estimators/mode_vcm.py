@@ -12,6 +12,7 @@ from modevcm.core.adaptive.fit import adaptive_fit
 from modevcm.core.adaptive.recipe import Recipe
 from modevcm.core.arrays import Integers, Matrix, Vector
 from modevcm.estimators.base import VaryingCoefficientRegressor, rug_marks
+from modevcm.estimators.curved import Curved
 from modevcm.estimators.inputs.columns import as_numbers
 from modevcm.estimators.inputs.effects import check_effects, read_effects
 from modevcm.estimators.inputs.index import IndexScale, find_column
@@ -141,30 +142,21 @@ class ModeVCM(VaryingCoefficientRegressor):
         known = read_effects(self.effects, self._schema, X, self._used)
         known = replace(known, subject=rows.subject, time=rows.time)
         self._model = fit = adaptive_fit(u, X, y, self._recipe(), tick, known)
-        self._curved = tuple(np.flatnonzero(self._used)[list(known.curved)].tolist())
-        self._rugs = {j: rug_marks(X[:, j]) for j in known.curved}
+        units, terms = self._units, np.flatnonzero(self._used).tolist()
+        self._curved = {}
+        for column, j in ((column, terms[column]) for column in known.curved):
+            own = units.x_centre[j - 1], units.x_scale[j - 1], units.y_scale
+            self._curved[j] = Curved(
+                self._schema.terms[j], column, *own, rug_marks(X[:, column])
+            )
         self.bandwidth_ = float(fit.bandwidth * self._units.y_scale)
         self.converged_, self.n_iter_ = bool(fit.converged), fit.n_rounds
         return fit.model.labels
 
     def _fitted(self, u: Vector, X: Matrix) -> Vector:
-        for j, column in zip(self._curved, self._model.basis.curved, strict=True):
-            self._warn_beyond(j, column, X[:, column])
+        for curved in self._curved.values():
+            curved.warn_beyond(X[:, curved.column])
         return self._model.fitted(u, X)
-
-    def _restore(self, j: int, x: Vector) -> Vector:
-        """Standardised values of term j, back in its own units."""
-        return self._units.x_centre[j - 1] + self._units.x_scale[j - 1] * x
-
-    def _warn_beyond(self, j: int, column: int, x: Vector) -> None:
-        """Warn of standardised values that a curved term did not meet in the fit."""
-        ends = self._rugs[column][[0, -1]]
-        if outside := np.count_nonzero((x < ends[0] - 1e-9) | (x > ends[1] + 1e-9)):
-            low, high = self._restore(j, ends)
-            warn(
-                f"{outside} of {len(x)} values of {quote(self._schema.terms[j])} lie outside the "
-                f"fitted range, {low:g} to {high:g}. Its curve is held at its end values there."
-            )
 
     def curve_of(self, name: Hashable, values: Any, level: float = 0.95) -> pd.DataFrame:
         """The effect g(x) of a curved covariate on the response, with a pointwise band.
@@ -182,31 +174,21 @@ class ModeVCM(VaryingCoefficientRegressor):
         Returns
         -------
         DataFrame of shape (m, 3)
-            ``estimate``, ``lower`` and ``upper``. The effect averages zero over the fitted rows.
+            ``estimate``, ``lower`` and ``upper``. It averages zero over the fitted rows.
         """
         check_is_fitted(self)
         check_level(level)
         name = find_column("covariate", name, self._schema.columns, [])
-        curved = [self._schema.terms[j] for j in self._curved]
+        curved = {each.name: each for each in self._curved.values()}
         if name not in curved:
             raise ValueError(
                 f"{quote(name)} is not curved in this fit. Read a coefficient with coef_at, or "
                 f'fit again with effects={{{quote(name)}: "curved"}}.'
             )
-        j, column = (
-            self._curved[curved.index(name)],
-            self._model.basis.curved[curved.index(name)],
-        )
         asked = as_numbers(name, IndexScale(name).read(values), "It held numbers in the fit.")
         if not np.isfinite(asked).all():
             raise ValueError(f"Values of {quote(name)} cannot be missing or infinite.")
-        x = (asked - self._units.x_centre[j - 1]) / self._units.x_scale[j - 1]
-        self._warn_beyond(j, column, x)
-        own = np.eye(len(self._model.gamma))[[column]]
-        estimate = self._model.curve_of(column, x)
-        half = self._model.half_widths(x, own, level, column)[:, 0]
-        table = {"estimate": estimate, "lower": estimate - half, "upper": estimate + half}
-        return self._units.y_scale * pd.DataFrame(table, pd.Index(asked, name=name))
+        return curved[name].table(self._model, asked, level)
 
     def _curves(self, level: float = 0.95) -> list[Curve]:
         lower, upper = self._bands(*self._grid(), level)
@@ -214,12 +196,8 @@ class ModeVCM(VaryingCoefficientRegressor):
             replace(curve, band=(lower[term], upper[term]))
             for curve, term in zip(super()._curves(), lower, strict=True)
         ]
-        for j, column in zip(self._curved, self._model.basis.curved, strict=True):
-            name, rug = self._schema.terms[j], self._restore(j, self._rugs[column])
-            grid = np.union1d(np.linspace(rug[0], rug[-1], 201), rug[::5])
-            table = self.curve_of(name, grid, level)
-            band, rug = (table["lower"], table["upper"]), pd.Index(rug, name=name)
-            curves.insert(j, Curve("curved", table["estimate"].rename(name), rug, band))
+        for j, curved in self._curved.items():
+            curves.insert(j, curved.curve(self._model, level))
         return curves
 
     def _contrasts(self) -> tuple[Matrix, Vector]:
@@ -303,8 +281,8 @@ class ModeVCM(VaryingCoefficientRegressor):
         found, clock, facts = self._model.dependence, self._schema.clock, {}
         if found and found.n_subjects > 1:
             facts["Subjects"] = (
-                f"{found.n_subjects} in {self._schema.groups}; {found.subject:.0%} of the noise "
-                "is a subject's own level and slope"
+                f"{found.n_subjects} in {self._schema.groups}; {found.subject:.0%} of the "
+                "noise is a subject's own level and slope"
             )
         if clock and found and found.drift:
             memory = found.memory * clock.span
@@ -314,7 +292,10 @@ class ModeVCM(VaryingCoefficientRegressor):
                 f"with a memory of {length}"
             )
         elif clock:
-            facts["Series"] = f"no drift found along {clock.scale.name}"
+            # a slow drift along the index cannot be told from a fine intercept
+            hidden = clock.scale is self._schema.index and self._model.is_refined(0)
+            beyond = ", beyond what the intercept's curve follows" if hidden else ""
+            facts["Series"] = f"no drift found along {clock.scale.name}{beyond}"
         return facts
 
     def _table(self) -> tuple[pd.DataFrame, tuple[str, ...]]:

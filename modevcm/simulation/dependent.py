@@ -72,7 +72,7 @@ def series_sample(design: str, n: int = 1000, seed: Seed = 0) -> Sample:
 
 
 def panel_sample(design: str, subjects: int = 150, seed: Seed = 0) -> Panel:
-    """Draw a panel from one of ``PANEL_DESIGNS``. A subject has 1 to 12 visits, at any times."""
+    """Draw a panel from one of ``PANEL_DESIGNS``. A subject has 1 to 12 visits."""
     if design not in PANEL_DESIGNS:
         raise ValueError(f"design must be one of {list(PANEL_DESIGNS)}, not {design!r}.")
     rng = np.random.default_rng(seed)

@@ -6,7 +6,14 @@ import pandas as pd
 import pytest
 from sklearn.utils import Bunch
 
-from modevcm.datasets import load_airquality, load_boston, load_ethanol, loaders
+from modevcm.datasets import (
+    load_airquality,
+    load_bikeshare,
+    load_boston,
+    load_cd4,
+    load_ethanol,
+    loaders,
+)
 
 
 def test_the_tables_are_as_documented():
@@ -16,6 +23,15 @@ def test_the_tables_are_as_documented():
     assert boston["rad"].corr(boston["tax"]) == pytest.approx(0.91, abs=0.005)
     assert load_ethanol().columns.tolist() == ["NOx", "C", "E"]
     assert len(load_ethanol()) == 88
+    cd4, bikes = load_cd4(), load_bikeshare()
+    assert (cd4.shape, cd4["id"].nunique(), cd4["id"].value_counts().max()) == (
+        (1817, 6),
+        283,
+        14,
+    )
+    assert bikes.shape == (8760 - 115, 8) and bikes["when"].is_unique
+    assert (bikes["when"].dt.hour == bikes["hr"]).all()
+    assert (bikes["weathersit"] == "heavy rain/snow").sum() == 1
     assert (air.shape, len(air.dropna())) == ((153, 6), 111)
 
 

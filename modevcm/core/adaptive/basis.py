@@ -33,7 +33,7 @@ def smooth_first(splines: BSpline, u: Vector, cyclic: bool = False) -> Matrix:
 class Rung(Basis):
     """One basis of the ladder, along the index or else along this ``column`` of X."""
 
-    ruler: Ruler = Ruler()
+    ruler: Ruler = Ruler()  # noqa: RUF009 (it is immutable)
     level: int = 0
     cyclic: bool = False
     column: int | None = None

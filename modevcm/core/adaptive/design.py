@@ -29,7 +29,7 @@ def tabulate(rung: Rung, values: Vector) -> Term:
 
 @dataclass(frozen=True)
 class Design:
-    """The covariates X, and B: the basis at the rows, as a matrix or as a term for each rung."""
+    """The covariates X, and the basis B at the rows: a matrix, or a term for each rung."""
 
     X: Matrix
     B: Matrix | tuple[Term, ...]
@@ -69,7 +69,7 @@ class Design:
     def columns(self, keep: Mask) -> Columns:
         """The columns of Π that belong to the marked entries of γ."""
         if (key := keep.tobytes()) not in self.recent:
-            terms = [self.term(j, keep[j]) for j in keep.any(axis=1).nonzero()[0]]
+            terms = [self.term(j, keep[j]) for j in range(len(keep)) if keep[j].any()]
             self.recent[key] = Columns(terms, len(self.X))
         self.recent[key] = self.recent.pop(key)  # a fit goes back and forth between two
         if len(self.recent) > 2:

@@ -58,7 +58,7 @@ def linearise(
     far = np.abs(fit.residuals) > 3.5 * weighting.unit * scale
     kept = ~far | (heights > 0.3 * heights.max())
     precision = kept * heights.sum() / weighting.stretch / kept.sum() / scale**2
-    # Only the index may scale the drift. If a covariate did, it could hide its own effect there.
+    # Only the index scales the drift. If a covariate did, it could hide its effect there.
     assert fit.design.u is not None
     noisiness = (scale / along_index(fit.design.u, scale)) ** 2
     working = Working(Dependence(), visits.only(kept, noisiness), precision)

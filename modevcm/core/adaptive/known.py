@@ -49,6 +49,6 @@ def first_design(u: Vector, X: Matrix, known: Known) -> tuple[Design, Model]:
     fixed = np.full(X.shape[1], OPEN)
     fixed[list(known.constant)] = CONSTANT
     fixed[[*known.varying, *known.curved]] = VARYING
-    labels, precision = np.maximum(model.labels, fixed), FLAT * len(u) * span
+    labels, precision = np.maximum(model.labels, fixed), np.where(span, FLAT * len(u), 0.0)
     model = replace(model, labels=labels, precision=precision, span=span, fixed=fixed)
     return Design.of(basis, u, X), model

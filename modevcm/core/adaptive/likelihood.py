@@ -34,7 +34,7 @@ def marginal_likelihood(working: Working, Pi: Columns, z: Vector, prior: Vector)
 
 
 def longest_memory(visits: Visits) -> float:
-    """A single series must forget several times, or its drift could not be told from a level."""
+    """A single series must forget several times, or its drift would pass for a level."""
     return max(np.ptp(visits.time) / (1 if len(visits.subjects) > 1 else 10), 2 * visits.step)
 
 
@@ -79,7 +79,7 @@ def maximise(likelihood: Likelihood, start: Dependence, visits: Visits) -> Depen
 
 
 def choose_dependence(likelihood: Likelihood, visits: Visits) -> tuple[Dependence, float]:
-    """The best R, with a drift only if that pays its price, and its likelihood less the price."""
+    """The best R, with a drift if that pays its price, and its likelihood less the price."""
     start = Dependence(0.5, level=0.7, slope=0.3) if len(visits.subjects) > 1 else Dependence()
     still = maximise(likelihood, start, visits)
     if not visits.step:

@@ -70,7 +70,7 @@ def scale_curve(along: Vector, errors: Vector, redundancy: float = 1.0) -> Point
     least = typical_log(means[bins]) + np.log(QUIET / 2)
     heard = (means > least)[bins]
     variance = np.mean((sizes - means[bins])[heard] ** 2) * np.mean(1 / (counts - 1))
-    logs = smooth_logs(np.maximum(means, least), redundancy * max(variance, 1e-6))
+    logs = smooth_logs(np.maximum(means, least), redundancy * max(float(variance), 1e-6))
     # A scoring step from there makes better use of the errors.
     steps = scale_steps((errors / np.exp(logs[bins]))[heard])
     variance = redundancy * max(float(np.mean(steps**2)), 0.5) * np.mean(1 / counts)
@@ -86,7 +86,7 @@ def along_index(u: Vector, scale: Vector) -> Vector:
     counts = np.bincount(bins)
     means = np.bincount(bins, logs) / counts
     variance = np.mean((logs - means[bins]) ** 2) * np.mean(1 / (counts - 1))
-    return np.exp(np.interp(u, places, smooth_logs(means, max(variance, 1e-6))))
+    return np.exp(np.interp(u, places, smooth_logs(means, max(float(variance), 1e-6))))
 
 
 @dataclass(frozen=True)

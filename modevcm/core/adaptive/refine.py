@@ -59,7 +59,7 @@ def degrees_spent(fit: Estimate) -> Vector:
     """Each term's degrees of freedom: its functions, less what the prior holds of them."""
     free = fit.model.free
     shares = 1 - fit.model.precision[free] * fit.covariance.diagonal()
-    return np.bincount(free.nonzero()[0], shares, len(free))
+    return np.bincount(free.nonzero()[0], shares, len(free)).astype(float)
 
 
 def levels(basis: Bases, model: Model) -> Vector:

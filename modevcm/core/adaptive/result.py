@@ -52,11 +52,15 @@ class ModalFit:
     @property
     def knots(self) -> Vector:
         """The knots of the finest basis along the index that the fit uses, or of the first."""
-        used = self.chosen.free.any(axis=0)
+        used = self.chosen.free.sum(axis=0)
         rungs = zip(self.basis.rungs, self.basis.functions, strict=True)
         return Bases(
             (self.basis.rungs[0], *(rung for rung, own in rungs if used[own[-1]]))
         ).knots
+
+    def is_refined(self, j: int) -> bool:
+        """Whether term j has a curve in a finer basis than the first."""
+        return bool(self.chosen.free[j, len(self.basis.rungs[0].G) :].any())
 
     def coef_at(self, u: Vector) -> Matrix:
         """α(u), of shape (n, p + 1)."""

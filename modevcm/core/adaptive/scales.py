@@ -49,7 +49,7 @@ class Scales:
             self.features[noisy], (errors / factor)[noisy], self.noise, of_features
         )
         scale = noise.scale(self.features)
-        # a misrecorded covariate gives a wild fitted value and a wild error, which is no pattern
+        # a misrecorded covariate makes both the fitted value and the error wild
         kept = admit(trusted, errors / scale / factor, noisy)
         profile = fit_profile(
             u[kept], value[kept], errors[kept], scale[kept], self.profile, redundancy

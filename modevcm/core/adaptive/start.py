@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from modevcm.core.adaptive.climb import Estimate, Weighting
+from modevcm.core.adaptive.climb import Estimate, Weighting, climb
 from modevcm.core.adaptive.design import Design
 from modevcm.core.adaptive.noise import ENOUGH_ROWS, robust_scale, thin
 from modevcm.core.adaptive.peak import CLEARLY, smoothed_peak
@@ -52,40 +52,46 @@ def shrinks(fit: Estimate, residuals: Vector, unit: float) -> bool:
     )
 
 
-def robust_start(
-    design: Design, y: Vector, trusted: Vector, recipe: Recipe, model: Model | None = None
+def grow(
+    design: Design, y: Vector, trusted: Vector, corner: float, model: Model, recipe: Recipe
 ) -> Estimate:
-    """Grow a model from nothing for as long as that keeps shrinking the residuals.
-
-    ``y`` has median zero and a robust scale of one.
-    """
-    corner = 0.7 if recipe.robust_start else np.inf
-    first, model, residuals, unit = design, model or Model.empty(*design.shape), y, 1.0
-    if design.basis and design.u is not None and len(y) > 2 * ENOUGH_ROWS:
-        # most of the way can be gone with a sample of the rows
-        sample = Design.of(design.basis, thin(design.u), thin(design.X))
-        fit = robust_start(sample, thin(y), thin(trusted), recipe, model)
-        if fit.design.basis and fit.design is not sample:
-            design = Design.of(fit.design.basis, design.u, design.X)
-        model, residuals, unit = (
-            fit.model,
-            y - design.fitted(fit.gamma),
-            robust_scale(fit.errors),
-        )
+    """Add to a model for as long as that keeps shrinking the residuals."""
+    first, residuals, unit = design, y, 1.0
     for _ in range(MAX_PASSES):
         weighting = huber_weighting(unit, trusted, corner)
         quick = replace(recipe, thorough=design is not first)
         fit = reach_out(design, y, residuals, weighting, model, quick)
-        if stalled := not shrinks(fit, residuals, unit):
+        if not shrinks(fit, residuals, unit):
             fit = sharpen(y, fit, weighting, recipe)
-            stalled = fit.design is design or not shrinks(fit, residuals, unit)
+            if fit.design is design or not shrinks(fit, residuals, unit):
+                break
         design, model, residuals = fit.design, fit.model, fit.residuals
         unit = robust_scale(fit.errors)
-        if stalled:
-            break
+    return fit
+
+
+def robust_start(
+    design: Design, y: Vector, trusted: Vector, recipe: Recipe, model: Model | None = None
+) -> Estimate:
+    """Grow a model from nothing under Huber's loss, and move it to the peak of the noise.
+
+    ``y`` has median zero and a robust scale of one.
+    """
+    corner, model = 0.7 if recipe.robust_start else np.inf, model or Model.empty(*design.shape)
+    if design.basis and design.u is not None and len(y) > 2 * ENOUGH_ROWS:
+        # a sample of the rows finds the model, and all of them then look for finer detail
+        sample = Design.of(design.basis, thin(design.u), thin(design.X))
+        fit = grow(sample, thin(y), thin(trusted), corner, model, recipe)
+        if fit.design.basis and fit.design is not sample:
+            design = Design.of(fit.design.basis, design.u, design.X)
+        weighting = huber_weighting(robust_scale(fit.errors), trusted, corner)
+        residuals = y - design.columns(fit.model.free) @ fit.gamma[fit.model.free]
+        fit = sharpen(y, climb(design, y, residuals, weighting, fit.model), weighting, recipe)
+    else:
+        fit = grow(design, y, trusted, corner, model, recipe)
     if not recipe.robust_start:
         return fit
     # one-sided outliers still pull such a fit their way, so slide it back to the peak
-    peak, influence = smoothed_peak(thin(fit.residuals), 0.6 * unit)
+    peak, influence = smoothed_peak(thin(fit.residuals), 0.6 * robust_scale(fit.errors))
     clear = abs(peak) > CLEARLY * np.linalg.norm(influence)
     return replace(fit, residuals=fit.residuals - clear * peak)

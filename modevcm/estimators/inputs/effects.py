@@ -65,4 +65,5 @@ def read_effects(
                 f'{quote(fitted[j])} has {count} different values, and "curved" needs at least '
                 f"{FEWEST_VALUES}. Convert it with astype('category') to fit each value apart."
             )
-    return Known(schema.cycle is not None, *(tuple(sorted(columns[kind])) for kind in KINDS))
+    constant, varying, curved = (tuple(sorted(columns[kind])) for kind in KINDS)
+    return Known(schema.cycle is not None, constant, varying, curved)

@@ -65,9 +65,9 @@ def read_subjects(name: Hashable, labels: pd.Categorical) -> Integers:
         )
     if count < FEW_SUBJECTS:
         warn(
-            f"{quote(name)} labels only {count} subjects. With under {FEW_SUBJECTS}, how much they "
-            "differ is hard to judge, so labels and bands are rough. If these subjects are the "
-            "only ones that matter, leave out groups and make the column a category."
+            f"{quote(name)} labels only {count} subjects. With under {FEW_SUBJECTS}, it is "
+            "hard to judge how much they differ, so labels and bands are rough. If only these "
+            "subjects matter, leave out groups and make the column a category."
         )
     return subjects
 

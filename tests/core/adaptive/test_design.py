@@ -5,27 +5,53 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate
 
-from modevcm.core.adaptive import design as module
-from modevcm.core.adaptive.design import SMALLEST_GAP, Design, quantile_basis
-
-
-def interior_knots(basis):
-    return np.unique(basis.splines.t)[1:-1]
+from modevcm.core.adaptive import columns
+from modevcm.core.adaptive.basis import Bases, covariate_basis
+from modevcm.core.adaptive.design import Design, quantile_basis
+from modevcm.core.adaptive.ruler import choose_ruler
 
 
 @pytest.mark.parametrize(("n", "k"), [(40, 6), (500, 10), (5000, 16)])
 def test_knots_share_the_rows_equally(n, k):
     u = np.random.default_rng(0).beta(2, 3, n)
-    counts = np.histogram(u, [0, *interior_knots(quantile_basis(u)), 1])[0]
+    counts = np.histogram(u, [0, *quantile_basis(u).knots, 1])[0]
     assert len(counts) == k + 1
     assert np.ptp(counts) <= 1
 
 
-def test_a_crowded_index_gets_knots_that_are_apart():
-    u = np.random.default_rng(0).random(1000) ** 12
-    knots = interior_knots(quantile_basis(u))
-    assert 0 < len(knots) < 16
-    assert np.diff([0, *knots, 1]).min() >= SMALLEST_GAP
+LOPSIDED = {
+    "long tail": lambda v: np.exp(12 * v),
+    "two tails": lambda v: np.tan(3.14 * (v - 0.5)),
+    "stray": lambda v: np.append(v[1:], 1e6),
+    "two bursts": lambda v: v + 1000 * (v > 0.5),
+}
+
+
+@pytest.mark.parametrize("kind", LOPSIDED)
+def test_a_lopsided_index_costs_no_knots(kind):
+    u = LOPSIDED[kind](np.random.default_rng(0).random(1000))
+    u = (u - u.min()) / np.ptp(u)
+    counts = np.histogram(u, [0, *quantile_basis(u).knots, 1])[0]
+    assert len(counts) == 17 and np.ptp(counts) <= 1
+
+
+def test_the_ruler_is_even_unless_the_values_crowd_and_then_can_be_undone():
+    even = np.sort(np.random.default_rng(0).random(500))
+    assert_allclose(choose_ruler(even, 0, 1)(even), even)
+    ruler = choose_ruler(np.exp(9 * even), 1, np.exp(9))
+    assert np.corrcoef(ruler(np.exp(9 * even)), even)[0, 1] > 0.98
+    assert_allclose(ruler(ruler.values(even)), even)
+
+
+@pytest.mark.parametrize("level", [0, 2])
+def test_a_cyclic_basis_joins_smoothly_and_holds_a_sine(level):
+    u = np.random.default_rng(0).random(900)
+    rung = quantile_basis(u, level, cyclic=True)
+    for order in range(3):
+        start, end = rung.splines([0.0, 1.0], order) @ rung.G.T
+        assert_allclose(start, end, atol=1e-7 * abs(start).max() + 1e-6)
+    wave = np.sin(2 * np.pi * u + 1)
+    assert_allclose(rung(u) @ np.linalg.lstsq(rung(u), wave, rcond=None)[0], wave, atol=1e-3)
 
 
 @pytest.mark.parametrize("distinct", [2, 3, 4, 5, 9])
@@ -38,8 +64,9 @@ def test_few_index_values_get_no_more_functions_than_they_can_identify(distinct)
 def test_the_basis_is_orthonormal_and_runs_from_straight_to_bent():
     u = np.random.default_rng(1).random(600)
     basis = quantile_basis(u)
+    u = np.quantile(u, np.linspace(0, 1, 6 * len(basis.G) + 1))  # what stands for the sample
     B = basis(u)
-    assert_allclose(B.T @ B / len(u), np.eye(B.shape[1]), atol=0.01)
+    assert_allclose(B.T @ B / len(u), np.eye(B.shape[1]), atol=0.015)
     assert abs(np.corrcoef(B[:, 1], u)[0, 1]) == pytest.approx(1)
 
     grid = np.linspace(0, 1, 4001)
@@ -48,20 +75,49 @@ def test_the_basis_is_orthonormal_and_runs_from_straight_to_bent():
     assert (np.diff(bending[1:]) > 0).all()
 
 
-@pytest.mark.parametrize(("block", "n_runs"), [(2**19, 1), (1, 3)])
-def test_blocks_agree_with_the_dense_matrix(block, n_runs, monkeypatch):
-    monkeypatch.setattr(module, "BLOCK", block)
-    rng = np.random.default_rng(2)
-    X, B = rng.normal(size=(2345, 4)), rng.normal(size=(2345, 5))
-    y, weights = rng.normal(size=2345), rng.random(2345)
-    gamma, keep = rng.normal(size=(4, 5)), rng.random((4, 5)) < 0.6
-    dense = np.array([np.kron(x, b) for x, b in zip(X, B)])
-    kept, design = dense[:, keep.ravel()], Design(X, B)
-    assert len(design.runs(keep)) == n_runs
-
-    assert_allclose(design.fitted(gamma), dense @ gamma.ravel())
+def assert_like_the_dense_matrix(design, dense, keep, rng):
+    y, weights = rng.normal(size=len(dense)), rng.random(len(dense))
+    kept, gamma = dense[:, keep.ravel()], rng.normal(size=keep.shape) * keep
+    assert_allclose(design.fitted(gamma), dense @ gamma.ravel(), atol=1e-9)
     gram, moment = design.normal_equations(y, weights, keep)
-    assert_allclose(gram, kept.T * weights @ kept)
-    assert_allclose(moment, kept.T @ (weights * y))
+    assert_allclose(gram, kept.T * weights @ kept, atol=1e-8)
+    assert_allclose(moment, kept.T @ (weights * y), atol=1e-8)
+    assert_allclose(design.columns(keep).products(y), y @ kept, atol=1e-8)
     root = rng.normal(size=gram.shape)
     assert_allclose(design.variances(root @ root.T, keep), np.sum((kept @ root) ** 2, axis=1))
+
+
+@pytest.fixture(params=["whole", "in pieces"])
+def blocks(request, monkeypatch):
+    if request.param == "in pieces":
+        monkeypatch.setattr(columns, "BLOCK", 1)
+        monkeypatch.setattr(columns, "HELD", 1)
+
+
+def test_a_plain_basis_gives_the_products_of_the_dense_matrix(blocks):
+    rng = np.random.default_rng(2)
+    X, B = rng.normal(size=(2345, 4)), rng.normal(size=(2345, 5))
+    dense = np.array([np.kron(x, b) for x, b in zip(X, B)])
+    assert_like_the_dense_matrix(Design(X, B), dense, rng.random((4, 5)) < 0.6, rng)
+
+
+@pytest.mark.parametrize("order", [np.sort, np.asarray])
+@pytest.mark.parametrize("n", [300, 1500])
+def test_several_rungs_give_the_products_of_the_dense_matrix(order, n, blocks):
+    rng = np.random.default_rng(3)
+    u, X = order(rng.random(n)), np.column_stack([np.ones(n), rng.normal(size=(n, 4))])
+    basis = Bases((quantile_basis(u), covariate_basis(X, 4), quantile_basis(u, 2)))
+    coarse, own, fine = basis.functions
+    keep = np.zeros((5, basis.size), dtype=bool)
+    keep[0, fine] = keep[1, coarse] = keep[2, 0] = keep[4, own[1:]] = True
+    dense = X[:, :, None] * basis(u)[:, None]
+    dense[:, 4] = basis(X[:, 4], column=4)
+    assert_allclose(dense[:, 4, own[1:]].mean(axis=0), 0, atol=1e-12)
+    assert_like_the_dense_matrix(Design.of(basis, u, X), dense.reshape(n, -1), keep, rng)
+
+
+def test_a_row_has_four_products_for_each_curve_however_fine_the_basis():
+    u, X = np.linspace(0, 1, 3000), np.ones((3000, 2))
+    for level in (0, 4):
+        design = Design.of(Bases((quantile_basis(u, level),)), u, X)
+        assert design.columns(np.ones(design.shape, dtype=bool)).width == 8

@@ -1,0 +1,170 @@
+"""Subjects and series."""
+
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from modevcm import ModeVCM
+from modevcm.datasets import load_cd4
+from modevcm.simulation.dependent import autoregression, panel_sample, series_sample
+from modevcm.simulation.placebo import series_placebo, subject_placebo
+from tests.estimators.cases import sample
+
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*outside the fitted range")
+
+GRID = np.linspace(0.05, 0.95, 19)
+
+
+@pytest.fixture
+def panel():
+    data = panel_sample("slopes", 40, seed=1)
+    return data.X.assign(id=data.subject), data.y
+
+
+@pytest.mark.parametrize("design", ["ar", "drift", "walk", "gaps", "spikes", "wander", "slips"])
+def test_labels_and_bands_hold(design):
+    if design in ("wander", "slips"):
+        data = panel_sample(design, seed=2)
+        fit = ModeVCM("u", groups="id").fit(data.X.assign(id=data.subject), data.y)
+    else:
+        data = series_sample(design, 600, seed=2)
+        fit = ModeVCM("u").fit(data.X, data.y)
+    truth, (lower, upper) = data.coef_at(GRID), fit.bands(GRID)
+    assert fit.effects_.equals(data.effects)
+    assert ((lower <= truth) & (truth <= upper)).iloc[:, 1:5].mean(axis=None) > 0.85
+    assert ((fit.coef_at(GRID) - truth) ** 2).iloc[:, 1:].mean().sum() < 0.1
+
+
+def test_a_subjects_covariate_gets_the_standard_error_of_a_regression_on_subjects():
+    rng, subject = np.random.default_rng(0), np.repeat(np.arange(200), 6)
+    x, level = rng.normal(size=(2, 200))
+    X = pd.DataFrame({"u": rng.random(1200), "x": x[subject], "id": subject})
+    y = X["x"] + level[subject] + 0.5 * rng.normal(size=1200)
+    fit = ModeVCM(groups="id").fit(X, y)
+    expected = np.sqrt((1 + 0.25 / 6) / 200)
+    assert fit.summary().table.loc["x", "std_error"] == pytest.approx(expected, rel=0.2)
+    assert fit.summary().facts["Subjects"].startswith("200 in id; 8")
+    # the interval is for a new subject, so it holds the level too, and needs no label
+    lower, upper = fit.predict_interval(X[["u", "x"]])
+    assert np.median(upper - lower) == pytest.approx(2 * 1.645 * np.sqrt(1.25), rel=0.12)
+
+
+def test_time_orders_rows_that_the_index_does_not():
+    rng, when = np.random.default_rng(0), pd.date_range("2024-01-01", periods=1500, freq="h")
+    X = pd.DataFrame(
+        {"u": rng.random(1500), "x": series_placebo(range(1500), 20, 1), "t": when}
+    )
+    y = X["x"] + autoregression(1500, [np.exp(-1 / 5)], rng)
+    timed, blind = ModeVCM(time="t").fit(X, y), ModeVCM().fit(X.drop(columns="t"), y)
+    errors = [fit.summary().table.loc["x", "std_error"] for fit in (timed, blind)]
+    assert errors[0] > 1.8 * errors[1]
+    words = timed.summary().facts["Series"]
+    assert "drift along t" in words and words.endswith("hours")
+    assert float(words.split()[-2]) == pytest.approx(5, rel=0.3)
+    assert blind.summary().facts["Series"] == "no drift found along u"
+
+
+def test_an_unwrapped_cycle_is_its_own_time_and_a_wrapped_one_cannot_be():
+    rng, t = np.random.default_rng(0), np.arange(960)
+    X, y = pd.DataFrame({"t": t}), np.sin(t * np.pi / 12) + autoregression(960, [0.7], rng)
+    assert "is a drift" in ModeVCM(period=24).fit(X, y).summary().facts["Series"]
+    assert "Series" not in ModeVCM(period=24).fit(X % 24, y).summary().facts
+    with pytest.raises(ValueError, match="'t' spans one cycle at most"):
+        ModeVCM(period=24, time="t").fit(X % 24, y)
+
+
+def test_independent_rows_show_no_drift_and_get_the_same_fit():
+    for seed in range(15):
+        X, y = sample(300, seed)
+        plain, timed = ModeVCM().fit(X, y), ModeVCM(time="t").fit(X.assign(t=X.index), y)
+        assert timed.summary().facts["Series"] == "no drift found along t"
+        assert_allclose(timed.predict(X), plain.predict(X))
+
+
+def test_placebos_of_the_subjects_get_no_effect_on_cd4():
+    data = load_cd4()
+    placebos = {f"placebo{k}": subject_placebo(data["id"], k) for k in range(6)}
+    X = data[["visit", "precd4"]].assign(**placebos)
+    effects = ModeVCM(groups="id").fit(X.assign(id=data["id"]), data["cd4"]).effects_
+    assert effects.tolist() == ["constant", *["zero"] * 6]
+
+
+LABELS = {
+    "text of digits": lambda ids: ids.map("{:03}".format),
+    "huge numbers": lambda ids: 2**62 - ids,
+    "categories": lambda ids: pd.Categorical(ids, range(99)),
+    "dates": lambda ids: pd.to_datetime(ids, unit="D"),
+}
+
+
+@pytest.mark.parametrize("kind", LABELS)
+def test_neither_the_kind_of_label_nor_the_order_of_rows_matters(kind, panel):
+    X, y = panel
+    other = X.assign(id=LABELS[kind](X["id"])).sample(frac=1, random_state=0)
+    fits = ModeVCM(groups="id").fit(X, y), ModeVCM(groups=-1).fit(other, y[other.index])
+    assert_allclose(*(fit.bands(GRID) for fit in fits), atol=1e-4)
+
+
+def test_an_array_keeps_all_its_columns(panel):
+    X, y = panel
+    array = np.column_stack([X["id"], X.drop(columns="id")])
+    fit = ModeVCM(1, groups=0).fit(array, y)
+    assert_allclose(fit.predict(array), ModeVCM(groups="id").fit(X, y).predict(X), atol=1e-6)
+
+
+def test_subjects_with_one_visit_each_are_independent_rows(X, y):
+    fit = ModeVCM(groups="id").fit(X.assign(id=X.index), y)
+    assert_allclose(fit.predict(X), ModeVCM().fit(X, y).predict(X), atol=0.1)
+
+
+def test_missing_labels_are_refused_or_dropped(panel):
+    X, y = panel
+    X["id"] = X["id"].astype(str).mask(X.index == 3).mask(X.index == 4, " ")
+    with pytest.raises(ValueError, match=r"'id' is missing in 2 of .*missing=\"drop\""):
+        ModeVCM(groups="id").fit(X, y)
+    with pytest.warns(UserWarning, match="Dropped 2 of"):
+        fit = ModeVCM(groups="id", missing="drop").fit(X, y)
+    assert np.isfinite(fit.predict(X)).all()
+
+
+def test_few_subjects_get_a_warning(panel):
+    X, y = panel
+    for count in (2, 19):
+        with pytest.warns(UserWarning, match=f"'id' labels only {count} subjects"):
+            ModeVCM(groups="id").fit(X.assign(id=X["id"] % count), y).bands(0.5)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"groups": "ID"}, "The groups 'ID' is not in X. Did you mean 'id'"),
+        ({"time": 99}, "The time 99 is not in X. Positions run"),
+        ({"groups": [1, 2]}, "groups must be the name or position of a column"),
+        ({"groups": "one"}, "'one' labels only one subject.*Leave out groups"),
+        ({"time": "one"}, "The time 'one' is constant"),
+        ({"time": "site"}, "The time 'site' must hold numbers or dates"),
+        ({"groups": "u"}, "cannot both label the subjects and be the index"),
+        ({"groups": "id", "time": "id"}, "groups and time both name 'id'"),
+        ({"groups": "id", "effects": {"id": "constant"}}, "'id', which is not a covariate"),
+    ],
+)
+def test_bad_roles_are_named(arguments, message, panel):
+    X, y = panel
+    with pytest.raises(ValueError, match=message):
+        ModeVCM(**arguments).fit(X.assign(one=1, site=np.resize(["p", "q"], len(X))), y)
+
+
+def test_memory_grows_no_faster_than_the_rows():
+    def peak(subjects):
+        data = panel_sample("wander", subjects)
+        tracemalloc.start()
+        try:
+            ModeVCM(groups="id").fit(data.X[["u", "x3"]].assign(id=data.subject), data.y)
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    assert peak(1600) < 1.3 * 8 * peak(200)

@@ -1,0 +1,104 @@
+"""Sharp curves, awkward indices and noise whose scale changes from place to place."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from modevcm import ModeVCM
+from modevcm.datasets import load_bikeshare
+from modevcm.simulation.sharp import SHARP_DESIGNS, sharp_sample
+from tests.estimators.cases import EFFECTS, sample
+
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*(outside the fitted|equals 0 in)")
+
+GRID = np.linspace(0.01, 0.99, 491)
+
+
+@pytest.mark.parametrize("design", SHARP_DESIGNS)
+def test_sharp_curves_are_followed_labelled_and_covered(design):
+    data = sharp_sample(design, seed=3)
+    fit = ModeVCM("u", period=1 if design == "rush_hours" else None).fit(data.X, data.y)
+    truth, (lower, upper) = data.coef_at(GRID), fit.bands(GRID)
+    assert fit.effects_.equals(data.effects) and fit.n_knots_ > 30
+    assert ((fit.coef_at(GRID) - truth) ** 2).mean().max() < 0.06
+    assert ((lower <= truth) & (truth <= upper))[["intercept", "x1"]].mean().min() > 0.9
+    # the gentle curve beside them stays in the first basis
+    assert fit._model.is_refined(1) and not fit._model.is_refined(2)
+
+
+def test_a_curve_that_the_first_basis_cannot_see_at_all_is_found():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"u": rng.random(3000), "x": rng.normal(size=3000)})
+    fit = ModeVCM().fit(X, X["x"] * np.sin(100 * np.pi * X["u"]) + rng.normal(size=3000))
+    assert np.mean((fit.coef_at(GRID)["x"] - np.sin(100 * np.pi * GRID)) ** 2) < 0.1
+
+
+@pytest.mark.parametrize(("n", "width"), [(800, 0.01), (30_000, 0.002)])
+@pytest.mark.parametrize("term", ["intercept", "x"])
+def test_a_short_high_peak_is_a_shape_and_lone_outliers_are_not(n, width, term):
+    rng = np.random.default_rng(1)
+    X = pd.DataFrame({"u": rng.random(n), "x": rng.normal(size=n)})
+    peak = 15 * np.exp(-0.5 * ((X["u"] - 0.3) / width) ** 2)
+    y = peak * (X["x"] if term == "x" else 1) + rng.normal(size=n) + 15 * (rng.random(n) < 0.03)
+    curve = ModeVCM().fit(X, y).coef_at([0.3, *np.linspace(0.4, 0.95, 200)])[term].to_numpy()
+    assert curve[0] == pytest.approx(15, abs=2.5)
+    assert abs(curve[1:]).max() < 2.5
+
+
+STRETCHES = {
+    "long tail": np.exp,
+    "left tail": lambda u: -np.exp(-u),
+    "stray": lambda u: u.mask(u.index == 5, 1e5),
+    "two bursts": lambda u: u + 500 * (u > 5),
+}
+
+
+@pytest.mark.parametrize("kind", STRETCHES)
+def test_a_stretched_index_fits_as_well_as_the_plain_one(kind):
+    X, y = sample(800, seed=1)
+    X["u"] = STRETCHES[kind](X["u"])
+    fit = ModeVCM().fit(X, y)
+    assert fit.effects_.to_dict() == EFFECTS
+    assert np.median(abs(y - fit.predict(X))) < 1.1 * 0.6745 * 0.3
+
+
+@pytest.mark.parametrize("period", [None, 24])
+def test_a_curve_runs_straight_enough_between_a_few_index_values(period):
+    rng, hour = np.random.default_rng(0), np.tile(np.arange(24), 150)
+    x, effect = rng.integers(0, 2, 3600), 100 * np.exp(-((hour - 8) ** 2) / 2)
+    X = pd.DataFrame({"hour": hour, "x": x})
+    fit = ModeVCM(period=period).fit(X, effect * x + rng.normal(0, 5, 3600))
+    assert fit.coef_at(8)["x"].item() == pytest.approx(100, abs=3)
+    assert abs(fit.coef_at(np.linspace(12, 23, 200))["x"]).max() < 4
+
+
+@pytest.mark.parametrize("closed", [0.2, 0.45, 0.7])
+@pytest.mark.parametrize("steps", [20, 10_000])
+def test_intervals_hold_on_both_sides_of_a_stretch_of_exact_zeros(closed, steps):
+    rng = np.random.default_rng(2)
+    X = pd.DataFrame({"u": rng.integers(0, steps, 6000) / steps, "x": rng.normal(size=6000)})
+    busy = np.sin(np.pi * np.clip((X["u"] - closed) / (1 - closed), 0, 1))
+    y = busy * (30 + 5 * X["x"] + rng.normal(0, 4, 6000))
+    lower, upper = ModeVCM().fit(X[:3000], y[:3000]).predict_interval(X[3000:])
+    assert y[3000:].between(lower, upper).groupby(X["u"] // 0.1).mean().min() > 0.8
+    assert np.median((upper - lower)[busy[3000:] == 0]) < 0.2 * np.median(
+        (upper - lower)[busy[3000:] > 0]
+    )
+
+
+def test_intervals_follow_the_fitted_value():
+    rng = np.random.default_rng(3)
+    X = pd.DataFrame(rng.random((6000, 6)), columns=list("uabcde"))
+    mean = 1 + 10 * np.sin(7 * X["u"]) * (X["a"] - 0.5) + 2 * X[list("bcde")].sum(axis=1)
+    y = mean + np.exp(mean / 3) / 10 * rng.normal(size=6000)
+    lower, upper = ModeVCM().fit(X[:3000], y[:3000]).predict_interval(X[3000:])
+    covered = y[3000:].between(lower, upper).groupby(pd.qcut(mean, 6), observed=True).mean()
+    assert covered.between(0.84, 0.95).all()
+
+
+def test_intervals_for_bike_hire_hold_in_every_hour():
+    bikes = load_bikeshare()
+    X, y = bikes[["hr", "workingday", "temp", "hum"]], bikes["bikers"]
+    seen = (bikes["when"] - bikes["when"].min()).dt.days % 2 == 0
+    lower, upper = ModeVCM("hr").fit(X[seen], y[seen]).predict_interval(X[~seen])
+    assert y[~seen].between(lower, upper).groupby(X["hr"]).mean().min() >= 0.8
