@@ -1,4 +1,4 @@
-"""ModeVCM beside an expert's mgcv, on designs with sharp curves."""
+"""ModeVCM beside an expert's mgcv, on sharp curves and on dependent rows."""
 
 import time
 import warnings
@@ -13,7 +13,11 @@ from modevcm.core.arrays import Matrix
 from modevcm.core.labels import LABEL_NAMES
 from modevcm.simulation import Sample
 from modevcm.simulation.dependent import (
+    PANEL_DESIGNS,
+    SERIES_DESIGNS,
     Panel,
+    panel_sample,
+    series_sample,
 )
 from modevcm.simulation.sharp import SHARP_DESIGNS, sharp_sample
 
@@ -81,4 +85,37 @@ def run_sharp(run: Run) -> str:
     ]
     with started(mgcv_command(), GRID) as peer:
         run.collect("sharp", jobs, lambda **job: measure_sharp(peer, **job))
+        return peer.version
+
+
+def measure_dependent(peer: Peer, design: str, size: int, replicate: int, method: str) -> Row:
+    """A series of ``size`` thousand rows, or a panel of about as many."""
+    seed = [SEED, 200, [*SERIES_DESIGNS, *PANEL_DESIGNS].index(design), replicate]
+    panel = design in PANEL_DESIGNS
+    sample = (
+        panel_sample(design, 150 * size, seed)
+        if panel
+        else series_sample(design, 1000 * size, seed)
+    )
+    if method == "ModeVCM":
+        return measure_ours(sample, ModeVCM("u", groups="id" if panel else None))
+    if method == "mgcv, rho given":
+        return {"seconds": peer.ask("rho", "time", sample)[0]}
+    if size > 1:  # the tests that give its labels would take far longer than the fit
+        return {"seconds": peer.ask("panel" if panel else "series", "time", sample)[0]}
+    return measure_mgcv(peer, "panel" if panel else "series", sample)
+
+
+def run_dependent(run: Run) -> str:
+    """ModeVCM and mgcv on series and panels, and on one of each ten times as large."""
+    designs = [*SERIES_DESIGNS, *PANEL_DESIGNS]
+    cells = [(d, 1, r) for r in run.replicates(REPLICATES) for d in designs]
+    cells += [("ar", 10, 0), ("slopes", 10, 0)]
+    jobs = [
+        {"design": design, "size": size, "replicate": replicate, "method": method}
+        for design, size, replicate in cells
+        for method in ("ModeVCM", "mgcv", "mgcv, rho given")[: 2 + (design == "ar")]
+    ]
+    with started(mgcv_command(), GRID) as peer:
+        run.collect("dependent", jobs, lambda **job: measure_dependent(peer, **job))
         return peer.version

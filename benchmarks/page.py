@@ -8,13 +8,11 @@ from pathlib import Path
 import pandas as pd
 import tables
 from store import HERE, Run
-from targets import targets
 
 PAGE = HERE.parent / "book" / "benchmarks.md"
 MARKED = re.compile(r"(<!-- table: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 TABLES: dict[str, Callable[[Run], pd.DataFrame]] = {
-    "targets": targets,
     "stress_labels": tables.stress_labels,
     "stress_curves": tables.stress_curves,
     "stress_coverage": tables.stress_coverage,
@@ -24,6 +22,13 @@ TABLES: dict[str, Callable[[Run], pd.DataFrame]] = {
     "peer_labels": tables.peer_labels,
     "peer_times": tables.peer_times,
     "peer_wins": tables.peer_wins,
+    "sharp_curves": partial(tables.beside_mgcv, part="sharp", column="curve_mse"),
+    "sharp_intercepts": partial(tables.beside_mgcv, part="sharp", column="intercept_mse"),
+    "sharp_honesty": partial(tables.honesty, part="sharp"),
+    "dependent_curves": partial(tables.beside_mgcv, part="dependent", column="curve_mse"),
+    "dependent_honesty": partial(tables.honesty, part="dependent"),
+    "dependent_sizes": tables.dependent_sizes,
+    "placebos": tables.placebos,
     "speed": tables.speed,
     "scale": tables.scale,
     "hardware": tables.hardware,

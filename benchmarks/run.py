@@ -9,7 +9,9 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS
 
 import machine
 import page
+from hard import run_dependent, run_sharp
 from peers import run_mgcv, run_ours, run_pygam
+from placebo import run_placebo
 from scale import run_scale
 from speed import run_speed
 from store import CACHE, RESULTS, Run, Unavailable
@@ -20,16 +22,21 @@ PARTS = {
     "mgcv": run_mgcv,
     "pygam": run_pygam,
     "ours": run_ours,
+    "sharp": run_sharp,
+    "dependent": run_dependent,
+    "placebo": run_placebo,
     "speed": run_speed,
     "scale": run_scale,
 }
 
 
 def arguments() -> argparse.Namespace:
-    lines = [f"  {name:8}{part.__doc__}" for name, part in PARTS.items()]
+    lines = [f"  {name:10}{part.__doc__}" for name, part in PARTS.items()]
     parser = argparse.ArgumentParser(
         description=__doc__,
-        epilog="\n".join(["parts:", *lines, "  page    Only the tables, from stored results."]),
+        epilog="\n".join(
+            ["parts:", *lines, "  page      Only the tables, from stored results."]
+        ),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("parts", nargs="*", metavar="PART", help="by default, all")

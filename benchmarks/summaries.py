@@ -1,4 +1,4 @@
-"""The summaries of the results that the tables and the targets share."""
+"""The summaries of the results that several tables share."""
 
 import numpy as np
 import pandas as pd
@@ -35,8 +35,8 @@ def against_mgcv(run: Run, statistic: str) -> pd.Series:
 
 
 def fit_times(run: Run) -> pd.DataFrame:
-    """Median CPU seconds, with a row per method and a column per p."""
-    return run.read("speed").pivot_table("seconds", "method", "p", "median", sort=False)
+    """Median CPU seconds, with a row per method and a column per n and p."""
+    return run.read("speed").pivot_table("seconds", "method", ["n", "p"], "median", sort=False)
 
 
 def speed_ups(run: Run) -> pd.DataFrame:
@@ -48,9 +48,3 @@ def speed_ups(run: Run) -> pd.DataFrame:
 def sizes(run: Run) -> pd.DataFrame:
     """The means over the replicates of each large fit, indexed by method, n and p."""
     return run.read("scale").groupby(["method", "n", "p"], sort=False).mean()
-
-
-def growth(run: Run) -> pd.DataFrame:
-    """Each method's costs at 100,000 rows over those at 10,000."""
-    costs = sizes(run)
-    return (costs.xs(100_000, level="n") / costs.xs(10_000, level="n")).droplevel("p")

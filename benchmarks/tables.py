@@ -6,6 +6,8 @@ import summaries
 from store import Run
 from summaries import PEERS, by_design, curve_errors, shared_samples
 
+from modevcm.simulation.dependent import SERIES_DESIGNS
+
 
 def figure(value: float) -> str:
     """Three decimals for a small number, and fewer for a large one."""
@@ -89,11 +91,72 @@ def peer_wins(run: Run) -> pd.DataFrame:
     return pd.DataFrame(wins, columns=columns).set_index("design")
 
 
+def beside_mgcv(run: Run, part: str, column: str) -> pd.DataFrame:
+    """Both methods' errors and their ratio. mgcv gets the better of its two sets of curves."""
+    rows = run.read(part).dropna(subset="curve_mse")
+    rows = rows[rows.get("size", pd.Series(1, rows.index)) == 1]
+    if column == "curve_mse":
+        means = rows.groupby(["design", "method"])[[column, "pruned_mse"]].transform("mean")
+        rows[column] = rows[column].mask(
+            means["pruned_mse"] < means[column], rows["pruned_mse"]
+        )
+    if part == "dependent":
+        kinds = np.where(rows["design"].isin(list(SERIES_DESIGNS)), "all series", "all panels")
+        pooled = rows.groupby([kinds, "method", "replicate"], sort=False)[column].mean()
+        rows = pd.concat(
+            [rows, pooled.rename_axis(["design", "method", "replicate"]).reset_index()]
+        )
+    means = by_design(rows, column, "mean")
+    ratio = (means["ModeVCM"] / means["mgcv"]).map("{:.2f}".format)
+    return with_errors(rows, column, ".4f").assign(Ratio=ratio)
+
+
+def honesty(run: Run, part: str) -> pd.DataFrame:
+    """Wrong labels, the coverage of ModeVCM's bands, and the time of a fit."""
+    rows = run.read(part)
+    rows = rows[rows.get("size", pd.Series(1, rows.index)) == 1]
+    wrong, seconds = (
+        with_errors(rows, "mislabelled", ".2f"),
+        by_design(rows, "seconds", "median"),
+    )
+    columns = {
+        "Mislabelled": wrong["ModeVCM"],
+        "mgcv's": wrong["mgcv"],
+        "Bands cover": by_design(rows, "band_coverage", "mean")["ModeVCM"].map("{:.0%}".format),
+        "Intercept's": by_design(rows, "intercept_coverage", "mean")["ModeVCM"].map(
+            "{:.0%}".format
+        ),
+        "Seconds": seconds["ModeVCM"].map("{:.2f}".format),
+        "mgcv's seconds": seconds["mgcv"].map("{:.2f}".format),
+    }
+    return pd.DataFrame(columns)
+
+
+def dependent_sizes(run: Run) -> pd.DataFrame:
+    rows = run.read("dependent").query("design in ('ar', 'slopes')")
+    rows = rows.assign(
+        design=rows["design"] + ", " + (1000 * rows["size"]).map("{:,} rows".format)
+    )
+    seconds = by_design(rows, "seconds", "median").sort_index()
+    return seconds.map("{:.2f}".format).where(seconds.notna(), "–")
+
+
+def placebos(run: Run) -> pd.DataFrame:
+    rows = run.read("placebo").groupby(["design", "method"], sort=False)
+    counts = rows[["placebo", "real"]].agg(lambda c: f"{c.sum()} of {len(c)}").unstack()
+    columns = {
+        "Placebos given an effect": counts["placebo", "declared"],
+        "With the dependence ignored": counts["placebo", "ignored"],
+        "Real effects kept": counts["real", "declared"],
+    }
+    return pd.DataFrame(columns).rename_axis("table")
+
+
 def speed(run: Run) -> pd.DataFrame:
     times, ratios = summaries.fit_times(run), summaries.speed_ups(run)
-    columns = {f"Seconds, p = {p}": times[p].map("{:.3f}".format) for p in times}
-    columns |= {f"Speed-up, p = {p}": ratios[p].map("{:.1f}".format) for p in times}
-    return pd.DataFrame(columns)
+    cells = times.map("{:.3f} s".format) + ratios.map(", {:.1f}×".format)
+    names = [f"n = {n:,}, p = {p}" for n, p in times]
+    return cells.where(times.notna(), "–").set_axis(names, axis=1)
 
 
 def scale(run: Run) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from modevcm.core.adaptive.ruler import Ruler, choose_ruler, quantiles
 from modevcm.core.arrays import Integers, Matrix, Vector
 from modevcm.core.splines import Basis, bsplines, inner_products
 
-SMALLEST_GAP = 2e-5  # between knots; closer ones make roughness too large to compute with
+SMALLEST_GAP = 1e-5  # between knots; closer ones make roughness too large to compute with
 
 
 def smooth_first(splines: BSpline, u: Vector, cyclic: bool = False) -> Matrix:

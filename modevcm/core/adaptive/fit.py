@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import islice
 
 import numpy as np
 
 from modevcm.core.adaptive.climb import Estimate, Weighting, climb, improve, modal_weighting
 from modevcm.core.adaptive.dependence import Visits
 from modevcm.core.adaptive.design import Design
-from modevcm.core.adaptive.discover import allow_for, discover
+from modevcm.core.adaptive.discover import allow_for, discover, linearise
 from modevcm.core.adaptive.known import Known, first_design
 from modevcm.core.adaptive.noise import FLOOR, Noise, robust_scale, thin
 from modevcm.core.adaptive.peak import CLEARLY, asymmetry, peak_shift
@@ -58,35 +58,19 @@ def rounds(
     design: Design,
     y: Vector,
     recipe: Recipe,
-    model: Model | None = None,
+    start: Model | Estimate | None = None,
     visits: Visits | None = None,
 ) -> Iterator[Round]:
     """From the robust start, learn the noise and then the model, over and over.
 
-    Given ``visits``, the first round looks for dependence. If it finds any, they start again.
+    Given a fit with a working covariance, and its ``visits``, they go on from that instead.
     """
     trusted = trust(design.X) if recipe.distrust_leverage else np.ones(len(y))
-    fit = robust_start(design, y, trusted, recipe, model)
-    free_rounds = rounds_from(fit, u, y, trusted, recipe)
-    first = next(free_rounds)
-    target = y + first.shift * first.scale
-    if visits and (
-        found := discover(target, first.fit, first.weighting, first.scale, visits, recipe)
-    ):
-        yield from rounds_from(found, u, y, trusted, recipe, visits)
-    else:
-        yield from chain([first], free_rounds)
-
-
-def rounds_from(
-    fit: Estimate,
-    u: Vector,
-    y: Vector,
-    trusted: Vector,
-    recipe: Recipe,
-    visits: Visits | None = None,
-) -> Iterator[Round]:
-    """The rounds that follow a fit. With ``visits``, they keep up its working covariance."""
+    fit = (
+        start
+        if isinstance(start, Estimate)
+        else robust_start(design, y, trusted, recipe, start)
+    )
     scales, target = Scales.even(u, fit.design.X), y
     for count in range(recipe.max_rounds):
         learning, working = count < LEARNING_ROUNDS, fit.working
@@ -105,7 +89,8 @@ def rounds_from(
         weighting = modal_weighting(errors, scale, h, admitted, recipe.calibrate, noisy)
         target = y + shift * scale
         if visits:
-            weighting = allow_for(target, fit, weighting, scale, visits, learning)
+            near = linearise(target, fit, weighting, scale, noisy, visits)
+            weighting = replace(weighting, working=allow_for(near, fit, learning))
         fit = improve(fit.design, target, fit.residuals, weighting, fit.model, recipe)
         if not visits:
             fit = sharpen(target, fit, weighting, recipe)
@@ -131,6 +116,17 @@ def agree(fit: Estimate, earlier: Estimate) -> bool:
     return same_labels and bool(distance < SETTLED**2 * max(fit.leverage.sum(), 1))
 
 
+def settle(steps: Iterator[Round], on_round: Callable[[], object]) -> tuple[Round, int, bool]:
+    """The first round that agrees with an earlier one, its number, and whether any did."""
+    history: list[Estimate] = []
+    for last in steps:
+        on_round()
+        if any(agree(last.fit, earlier) for earlier in history):
+            return last, len(history) + 1, True
+        history.append(last.fit)
+    return last, len(history), False
+
+
 def row_order(u: Vector, y: Vector) -> Integers:
     """The rows in order of u, and those that tie in order of y."""
     order = np.argsort(u)
@@ -145,20 +141,24 @@ def adaptive_fit(
     on_round: Callable[[], object] = lambda: None,
     known: Known = Known(),  # noqa: B008
 ) -> ModalFit:
-    """Run rounds until one agrees with an earlier one. ``X`` should be standardised."""
+    """Settle on a fit, and again if its rows prove dependent. ``X`` should be standardised."""
     centre = float(np.median(y))
     spread = float(np.median(np.abs(y - centre))) / 0.6745 or float(np.std(y)) or 1.0
     order = row_order(u, y)
     visits = known.visits(u, order)
     u, X, y = u[order], X.T.take(order, axis=1).T, (y[order] - centre) / spread
     design, model = first_design(u, X, known)
-    history: list[Estimate] = []
-    for last in rounds(u, design, y, recipe, model, visits):
-        on_round()
-        settled = any(agree(last.fit, earlier) for earlier in history)
-        history.append(last.fit)
-        if settled:
-            break
+    # Subjects are sure to be dependent, so one round that ignores them is enough.
+    free = islice(rounds(u, design, y, recipe, model), None if known.subject is None else 1)
+    last, n_rounds, settled = settle(free, on_round)
+    target = y + last.shift * last.scale
+    if visits and (
+        found := discover(
+            target, last.fit, last.weighting, last.scale, last.noisy, visits, recipe
+        )
+    ):
+        last, more, settled = settle(rounds(u, design, y, recipe, found, visits), on_round)
+        n_rounds += more
     fit, unit, shifts = last.fit, last.weighting.unit, last.shift * last.scale
     design, profile = fit.design, last.profile
     assert design.basis
@@ -179,7 +179,7 @@ def adaptive_fit(
         shift_variance=last.shift_variance * spread**2,
         errors=held_out_errors(design, fit, unit * last.scale, shifts, last.noisy),
         residual_df=max(freedom, 1),
-        n_rounds=len(history),
+        n_rounds=n_rounds,
         converged=settled and fit.converged,
         profile=replace(
             profile, by_fit=(centre + spread * profile.by_fit[0], profile.by_fit[1])

@@ -19,15 +19,22 @@ MOST_KNOTS = 600
 SUGGESTIVE, CONVINCING = 2.0, 7.0  # log Bayes factors: for a curve, and for any other term
 
 
-def detail_evidence(z2: Matrix, spent: Vector) -> Vector:
-    """The log Bayes factor for detail, from each term's squared z in half-overlapping windows.
+def detail_evidence(
+    score: Matrix, information: Matrix, squares: Matrix, spent: Vector
+) -> Vector:
+    """The log Bayes factor for detail, from each term's sums over half-overlapping windows.
 
-    The detail may be in one place, or everywhere, so that they average more than is left
-    by the degrees of freedom that the term has ``spent``.
+    Detail everywhere makes z² average more than the degrees of freedom that the term has
+    not ``spent``. Detail in one place makes one z² stand out from the rest.
     """
-    windows = (z2.shape[1] + 1) / 2  # that would fit side by side
+    windows = (score.shape[1] + 1) / 2  # that would fit side by side
     left = np.maximum(windows - spent, windows / 3)
-    mean, largest = np.maximum([z2.mean(axis=1) * windows / left, z2.max(axis=1)], 1)
+    # the pulls' own squares keep a noisy stretch from passing for detail
+    z2 = score**2 / (np.maximum(information, squares) + 1e-300)
+    mean = np.maximum(z2.mean(axis=1) * windows / left, 1)
+    z2 = np.sort(score**2 / (information + 1e-300))
+    rest = np.maximum(z2[:, int(0.85 * z2.shape[1])] / 3, 1)
+    largest = np.maximum(z2[:, -1] / rest, 1)
     everywhere = left * (mean - 1 - np.log(mean)) / 2
     in_one_place = (largest - 1 - np.log(largest)) / 2 - np.log(windows)
     return np.maximum(everywhere, in_one_place)
@@ -41,16 +48,17 @@ def screen(u: Vector, X: Matrix, pulls: Vector, information: Vector, spent: Vect
         top += 1
     starts = np.searchsorted(u, quantiles(distinct, stretches(len(u), top + 1))[:-1])
     filled = np.append(starts[1:] > starts[:-1], True)
-    sums = np.zeros((2, X.shape[1], len(starts)))  # the score and information of half-stretches
+    sums = np.zeros((3, X.shape[1], len(starts)))  # over half-stretches, for each term
     for some in np.array_split(np.arange(X.shape[1]), min(1 + X.size // BLOCK, X.shape[1])):
         x, places = X.T[some[0] : some[-1] + 1], np.ix_(some, filled)
-        sums[0][places] = np.add.reduceat(pulls * x, starts[filled], axis=1)
-        sums[1][places] = np.add.reduceat(information * x * x, starts[filled], axis=1)
+        scores = pulls * x
+        for total, each in zip(sums, (scores, information * x * x, scores**2), strict=True):
+            total[places] = np.add.reduceat(each, starts[filled], axis=1)
     evidence = np.zeros((X.shape[1], top + 1))
     for level in range(top, 0, -1):
         sums_of_two = sums[..., :-1] + sums[..., 1:]
-        score, precision = sums_of_two[..., filled[:-1] | filled[1:]]
-        evidence[:, level] = detail_evidence(score**2 / (precision + 1e-300), spent)
+        score, precision, squares = sums_of_two[..., filled[:-1] | filled[1:]]
+        evidence[:, level] = detail_evidence(score, precision, squares, spent)
         sums, filled = sums_of_two[..., ::2], filled[::2] | filled[1::2]
     return evidence
 

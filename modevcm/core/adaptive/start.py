@@ -9,6 +9,7 @@ from modevcm.core.adaptive.climb import Estimate, Weighting, climb
 from modevcm.core.adaptive.design import Design
 from modevcm.core.adaptive.noise import ENOUGH_ROWS, robust_scale, thin
 from modevcm.core.adaptive.peak import CLEARLY, smoothed_peak
+from modevcm.core.adaptive.profile import cut
 from modevcm.core.adaptive.recipe import Recipe
 from modevcm.core.adaptive.refine import reach_out, sharpen
 from modevcm.core.adaptive.search import Model
@@ -43,13 +44,23 @@ def huber_weighting(unit: float, trusted: Vector, corner: float) -> Weighting:
     return Weighting(weights, 1.0, unit, slack=len(trusted) / 25)
 
 
+def start_unit(fit: Estimate) -> float:
+    """The scale of a fit's errors. Stretches with no noise must not make it vanish."""
+    sizes, unit, u = np.abs(thin(fit.errors)), robust_scale(fit.errors), fit.design.u
+    if u is None or len(sizes) < 100 or np.count_nonzero(sizes > 10 * unit) < len(sizes) / 10:
+        return unit
+    # Many errors are huge. Outliers are scattered, but a noisy stretch is all of a piece.
+    bins = cut(thin(u))[0]
+    bins = bins * min(bins.max() + 1, 20, len(sizes) // 30) // (bins.max() + 1)
+    local = [robust_scale(sizes[bins == each]) for each in np.unique(bins)]
+    return max(unit, float(np.quantile(local, 0.85)) / 2)
+
+
 def shrinks(fit: Estimate, residuals: Vector, unit: float) -> bool:
     """Whether a fit has clearly smaller residuals than these, whose scale is ``unit``."""
     # the mean notices progress on a minority of rows, which the median would miss
     before = np.array([unit, np.abs(residuals).mean()])
-    return bool(
-        np.any([robust_scale(fit.errors), np.abs(fit.residuals).mean()] < 0.85 * before)
-    )
+    return bool(np.any([start_unit(fit), np.abs(fit.residuals).mean()] < 0.85 * before))
 
 
 def grow(
@@ -62,11 +73,12 @@ def grow(
         quick = replace(recipe, thorough=design is not first)
         fit = reach_out(design, y, residuals, weighting, model, quick)
         if not shrinks(fit, residuals, unit):
+            weighting = huber_weighting(max(unit, start_unit(fit)), trusted, corner)
             fit = sharpen(y, fit, weighting, recipe)
             if fit.design is design or not shrinks(fit, residuals, unit):
                 break
         design, model, residuals = fit.design, fit.model, fit.residuals
-        unit = robust_scale(fit.errors)
+        unit = start_unit(fit)
     return fit
 
 
@@ -84,7 +96,7 @@ def robust_start(
         fit = grow(sample, thin(y), thin(trusted), corner, model, recipe)
         if fit.design.basis and fit.design is not sample:
             design = Design.of(fit.design.basis, design.u, design.X)
-        weighting = huber_weighting(robust_scale(fit.errors), trusted, corner)
+        weighting = huber_weighting(start_unit(fit), trusted, corner)
         residuals = y - design.columns(fit.model.free) @ fit.gamma[fit.model.free]
         fit = sharpen(y, climb(design, y, residuals, weighting, fit.model), weighting, recipe)
     else:

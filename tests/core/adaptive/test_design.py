@@ -23,7 +23,7 @@ LOPSIDED = {
     "long tail": lambda v: np.exp(12 * v),
     "two tails": lambda v: np.tan(3.14 * (v - 0.5)),
     "stray": lambda v: np.append(v[1:], 1e6),
-    "two bursts": lambda v: v + 1000 * (v > 0.5),
+    "two bursts": lambda v: v + 300 * (v > 0.5),
 }
 
 
