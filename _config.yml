@@ -31,6 +31,7 @@ html:
 
 sphinx:
   local_extensions:
+    redirects: book/_site
     repository_links: book/_site
   recursive_update: true
   config:
@@ -38,6 +39,7 @@ sphinx:
     extensions:
       - jupyter_book
       - myst_nb
+      - redirects
       - repository_links
       - sphinx.ext.autodoc
       - sphinx.ext.napoleon

@@ -21,11 +21,15 @@ parts:
     chapters:
       - file: book/11-modevcm
       - file: book/12-bands
+  - caption: In practice
+    chapters:
       - file: book/13-your-own-data
+      - file: book/14-cd4
+      - file: book/15-bike-hire
   - caption: Replications
     chapters:
-      - file: book/14-simulation
-      - file: book/15-boston
+      - file: book/16-simulation
+      - file: book/17-boston
   - caption: Reference
     chapters:
       - file: book/notation

@@ -48,7 +48,7 @@ def main() -> None:
         print(f"Wrote {len(results):,} fits to {target} after {minutes:.1f} minutes.")
     for target in parts:
         (folder / target.name).unlink()  # so that the next run starts from nothing
-    print("If the results changed, run `make refresh` and reread chapter 14.")
+    print("If the results changed, run `make refresh` and reread chapter 16.")
 
 
 if __name__ == "__main__":

@@ -93,6 +93,14 @@ def test_the_front_door_opens_on_the_welcome_page(page, address):
     expect(page.locator("article h1")).to_contain_text("Modal regression")
 
 
+@pytest.mark.parametrize(
+    ("old", "new"), [("14-simulation", "16-simulation"), ("15-boston", "17-boston")]
+)
+def test_an_old_address_leads_to_the_same_section(page, address, old, new):
+    page.goto(f"book/{old}.html#what-to-remember")
+    page.wait_for_url(f"{address}book/{new}.html#what-to-remember")
+
+
 def test_the_menu_opens_on_a_phone(page):
     page.goto(f"{PAGES[0]}.html")
     link = page.locator(".bd-sidebar-primary a[href='how-to-run.html']")

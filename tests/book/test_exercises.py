@@ -10,7 +10,7 @@ import pytest
 from tests.book.chapter_runs import exercises, solution, solution_code
 from tests.book.pages import CHAPTERS, ROOT, prose
 
-REPLICATIONS = ("14-simulation", "15-boston")  # the only chapters that need no exercises
+REPLICATIONS = ("16-simulation", "17-boston")  # the only chapters that need no exercises
 WITH_EXERCISES = [
     chapter
     for chapter in CHAPTERS

@@ -1,4 +1,4 @@
-"""What the shipped results must show. Chapter 14 checks that the code still gives them."""
+"""What the shipped results must show. Chapter 16 checks that the code still gives them."""
 
 import numpy as np
 import pandas as pd
