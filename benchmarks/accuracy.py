@@ -8,6 +8,7 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from store import Row
 
+from modevcm import FitWarning
 from modevcm.simulation import Sample, score
 from modevcm.simulation.methods import METHODS
 
@@ -17,6 +18,7 @@ def timed_fit(method: str, X: Any, y: Any) -> tuple[Any, float]:
     estimator = clone(METHODS[method])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the results record it
+        warnings.simplefilter("ignore", FitWarning)
         start = time.process_time()
         estimator.fit(X, y)
         return estimator, time.process_time() - start

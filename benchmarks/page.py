@@ -29,6 +29,8 @@ TABLES: dict[str, Callable[[Run], pd.DataFrame]] = {
     "dependent_honesty": partial(tables.honesty, part="dependent"),
     "dependent_sizes": tables.dependent_sizes,
     "placebos": tables.placebos,
+    "false_alarms": tables.false_alarms,
+    "power": tables.power,
     "speed": tables.speed,
     "scale": tables.scale,
     "hardware": tables.hardware,

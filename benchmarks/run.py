@@ -9,6 +9,7 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS
 
 import machine
 import page
+from checks import run_checks
 from hard import run_dependent, run_sharp
 from peers import run_mgcv, run_ours, run_pygam
 from placebo import run_placebo
@@ -25,6 +26,7 @@ PARTS = {
     "sharp": run_sharp,
     "dependent": run_dependent,
     "placebo": run_placebo,
+    "checks": run_checks,
     "speed": run_speed,
     "scale": run_scale,
 }

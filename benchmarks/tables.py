@@ -152,6 +152,24 @@ def placebos(run: Run) -> pd.DataFrame:
     return pd.DataFrame(columns).rename_axis("table")
 
 
+def false_alarms(run: Run) -> pd.DataFrame:
+    rows = run.read("checks").query("method == 'sound'")
+    rows = pd.concat([rows, rows.assign(design="all")])
+    columns = {
+        "Fits that warn": with_errors(rows, "warned", ".1%"),
+        "Whole curves in the pointwise band": with_errors(rows, "pointwise", ".0%"),
+        "In the simultaneous band": with_errors(rows, "simultaneous", ".1%"),
+        "Ratio of widths": by_design(rows, "width", "mean").map("{:.2f}".format),
+    }
+    return pd.DataFrame({name: table["sound"] for name, table in columns.items()})
+
+
+def power(run: Run) -> pd.DataFrame:
+    rows = run.read("checks").query("method == 'faulty'").groupby("design", sort=False)
+    caught = rows["warned"].agg(lambda c: f"{c.sum()} of {len(c)}")
+    return caught.to_frame("Faults caught").rename_axis("check")
+
+
 def speed(run: Run) -> pd.DataFrame:
     times, ratios = summaries.fit_times(run), summaries.speed_ups(run)
     cells = times.map("{:.3f} s".format) + ratios.map(", {:.1f}×".format)

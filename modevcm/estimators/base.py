@@ -1,10 +1,9 @@
 """What the three estimators share: reading a table, and answering in its units."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
-from itertools import pairwise
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -17,37 +16,22 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
 
-from modevcm.core.arrays import Integers, Matrix, Vector
+from modevcm.core.arrays import Integers, Mask, Matrix, Vector
 from modevcm.core.labels import LABEL_NAMES, ZERO
 from modevcm.estimators.curved import Curved
-from modevcm.estimators.inputs import degenerate
 from modevcm.estimators.inputs.containers import check_given
-from modevcm.estimators.inputs.messages import quote, warn
+from modevcm.estimators.inputs.messages import FitWarning, quote, warn
 from modevcm.estimators.inputs.roles import Roles
-from modevcm.estimators.inputs.schema import Rows, read_weights
-from modevcm.estimators.inputs.training import read_training
-from modevcm.estimators.limits import check_memory, check_rows
+from modevcm.estimators.inputs.schema import Rows, Schema, read_weights
+from modevcm.estimators.inputs.training import Training, read_training
+from modevcm.estimators.limits import CURE, check_memory
 from modevcm.estimators.options import check_choice, check_column
+from modevcm.estimators.reporting import curves_of, draw, rug_marks, summarise
 from modevcm.estimators.units import Units
-from modevcm.reports.summary import Curve, Summary, effects_table
+from modevcm.reports.summary import Summary, effects_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-RUG_MARKS = 500
-
-
-def drawing_grid(knots: Vector) -> Vector:
-    """Even steps over [0, 1], and more wherever they would miss what lies between two knots."""
-    edges = np.concatenate([[0], knots, [1]])
-    more = [np.linspace(*ends, 6)[1:-1] for ends in pairwise(edges) if np.diff(ends) < 0.0099]
-    return np.unique(np.concatenate([np.linspace(0, 1, 201), *more]))
-
-
-def rug_marks(values: Vector) -> Vector:
-    """A few hundred values that show where the rows lie."""
-    ranks = np.linspace(0, len(values) - 1, min(len(values), RUG_MARKS)).round().astype(int)
-    return np.unique(np.sort(values)[ranks])
 
 
 @contextmanager
@@ -68,9 +52,18 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
     verbose: bool
     converged_: bool
     n_iter_: int
+    n_rows_: int
+    n_dropped_: int
+    _schema: Schema
+    _units: Units
+    _used: Mask
+    _rug: Vector
+    _effects: list[str]
     _model: Any  # the fit in standard units, with its ``basis`` and ``coef_at``
 
     _modal = True
+    _n_stray = 0
+    _findings: Mapping[str, str | None] = MappingProxyType({})  # what each check found
     _curved: dict[int, Curved] = {}  # noqa: RUF012 (a fit replaces it, and never changes it)
 
     @property
@@ -83,7 +76,7 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
         """The bytes that a fit would need at its peak."""
 
     @abstractmethod
-    def _solve(self, rows: Rows, tick: Callable[[], object]) -> Integers:
+    def _solve(self, data: Training, tick: Callable[[], object]) -> Integers:
         """Fit in standard units, set the attributes, and return each column's label."""
 
     @abstractmethod
@@ -131,13 +124,15 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
         ValueError
             If the table cannot be fitted as it stands; the message names the cause and
             the cure. A fit needs more than 2(p + 1) rows, and is refused if it would
-            need more than 32 GB of memory.
+            need more memory than is free.
 
         Warns
         -----
         UserWarning
             If rows or columns are left out. A covariate that is constant, or that the
             index and earlier covariates determine, is left out and labelled zero.
+        FitWarning
+            For each of ``ModeVCM``'s checks that fails.
         ConvergenceWarning
             If the iteration stops before it has settled.
         """
@@ -145,9 +140,14 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
         try:
             self._check_options()
             self._fit(X, y)
+        except MemoryError:
+            self._forget()
+            raise ValueError(f"The fit ran out of memory. {CURE}") from None
         except BaseException:
             self._forget()
             raise
+        for finding in filter(None, self._findings.values()):
+            warn(finding, FitWarning)
         if not self.converged_:
             warn(
                 f"{self._method} did not converge in {self.n_iter_} rounds, so its labels and "
@@ -158,15 +158,39 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
 
     def _forget(self) -> None:
         """Drop all that a fit has set, so that a failed one leaves nothing stale."""
-        private = ("_schema", "_units", "_used", "_rug", "_model", "_effects", "_curved")
+        private = (
+            "_schema",
+            "_units",
+            "_used",
+            "_rug",
+            "_model",
+            "_effects",
+            "_curved",
+            "_n_stray",
+            "_findings",
+            "_bent",
+        )
         for name in [name for name in vars(self) if name.endswith("_") or name in private]:
             delattr(self, name)
 
     def _fit(self, table: Any, response: Any) -> None:
-        rows = self._prepare(table, response)
+        def check_size(n: int, p: int) -> None:
+            check_memory(n, p, self._memory(n, p))
+
+        data = read_training(
+            table, response, self.index, self.missing, self._roles(), check_size, self._modal
+        )
+        schema, units = data.schema, data.units
+        self._schema, self._units, self._used = schema, units, data.used
+        self._rug = units.restore_index(rug_marks(data.rows.u))
+        self.n_rows_, self.n_dropped_ = len(data.rows.u), int(np.sum(~data.rows.complete))
+        self._n_stray = len(data.rows.complete) - self.n_rows_ - self.n_dropped_
+        self.n_features_in_ = len(schema.columns)
+        if schema.named and all(isinstance(name, str) for name in schema.columns):
+            self.feature_names_in_ = np.array(schema.columns, dtype=object)
         labels = np.full(len(self._used), ZERO)
         with progress(self._method, self.verbose) as tick:
-            labels[self._used] = self._solve(rows, tick)
+            labels[self._used] = self._solve(data, tick)
         # undoing the centring of a covariate adds a multiple of its curve to the intercept
         labels[0] = np.delete(labels, list(self._curved)).max()
         self._effects = [
@@ -178,40 +202,6 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
         knots = self._units.restore_index(self._knots())
         self.n_knots_ = len(knots)
         self.knots_ = knots if scale.origin is None else scale.values(knots)
-
-    def _prepare(self, table: Any, response: Any) -> Rows:
-        """The rows as the mathematics takes them. Remembers how to make them again."""
-
-        def check_size(n: int, p: int) -> None:
-            check_memory(n, p, self._memory(n, p))
-
-        roles = self._roles()
-        schema, rows = read_training(
-            table, response, self.index, self.missing, check_size, roles
-        )
-        n, p = rows.x.shape
-        check_rows(n, p, 2, "Add rows, drop covariates or merge levels.")
-        places = schema.place(rows.u)
-        degenerate.check_varies("index", schema.index.name, rows.u)
-        degenerate.check_goes_round(schema.index.name, places, roles.period)
-        degenerate.check_varies("response", schema.response, rows.y)
-        degenerate.warn_of_giants(rows.u[:, None], [schema.index.name])
-        degenerate.warn_of_giants(rows.x, schema.terms[1:])
-        degenerate.warn_of_giants(rows.y[:, None], [schema.response])
-        if self._modal:
-            degenerate.warn_of_ties(rows.y, schema.response)
-
-        units = Units.of(places, rows.x, rows.y, schema.cycle.length if schema.cycle else None)
-        u, X, y = units.index(places), units.covariates(rows.x), units.response(rows.y)
-        degenerate.warn_of_leak(X, y, schema.terms, schema.response)
-        self._used = degenerate.informative(u, X, schema.terms, schema.index.name)
-        self._schema, self._units = schema, units
-        self._rug = rug_marks(places)
-        self.n_rows_, self.n_dropped_ = n, len(rows.complete) - n
-        self.n_features_in_ = len(schema.columns)
-        if schema.named and all(isinstance(name, str) for name in schema.columns):
-            self.feature_names_in_ = np.array(schema.columns, dtype=object)
-        return replace(rows, u=u, x=X if self._used.all() else X[:, self._used], y=y)
 
     def _unit_index(self, u: Vector) -> Vector:
         """The index on [0, 1], with a warning of any values that had to be moved there."""
@@ -234,12 +224,6 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
         if not np.isfinite(u).all():
             raise ValueError(f"Values of {quote(scale.name)} cannot be missing or infinite.")
         return self._unit_index(u), pd.Index(column, name=scale.name)
-
-    def _grid(self) -> tuple[Vector, pd.Index]:
-        """The same for a grid across the fitted range, fine enough to draw the curves."""
-        check_is_fitted(self)
-        grid = drawing_grid(self._knots())
-        return grid, self._schema.axis.values(self._units.restore_index(grid))
 
     def _coefficients(self, u: Vector, labels: pd.Index) -> pd.DataFrame:
         alpha = np.zeros((len(u), len(self._used)))
@@ -350,30 +334,6 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
         fitted = self._units.restore_response(self._fitted(u, covariates))
         return float(r2_score(rows.y, fitted, sample_weight=weights))
 
-    def _facts(self) -> dict[str, str]:
-        schema = self._schema
-        low, high = schema.axis.describe(np.array([self._units.u_low, self._units.u_high]))
-        cyclic = "a cycle " if schema.cycle else ""
-        dropped = f", after dropping {self.n_dropped_} with missing values"
-        facts = {
-            "Rows": f"{self.n_rows_}{dropped if self.n_dropped_ else ''}",
-            "Index": f"{schema.index.name}, {cyclic}from {low} to {high}",
-        }
-        if references := [f"{c.name}[{c.levels[0]}]" for c in schema.covariates if c.levels]:
-            facts["Reference"] = ", ".join(references)
-        if redundant := [term for term, used in zip(schema.terms, self._used) if not used]:
-            facts["Left out"] = f"{', '.join(map(str, redundant))} (constant or collinear)"
-        facts |= self._choices()
-        if not self.converged_:
-            facts["Warning"] = "the fit did not converge"
-        return facts
-
-    def _table(self) -> tuple[pd.DataFrame, tuple[str, ...]]:
-        """The summary's table, and the notes on how to read it."""
-        return effects_table(self._curves()), (
-            "A constant has an estimate; a curve has its lowest and highest values.",
-        )
-
     def summary(self) -> Summary:
         """The labels, the estimates and the choices that the fit made.
 
@@ -383,21 +343,7 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
             It prints as text and shows as a table in a notebook. Its ``table`` attribute
             is a DataFrame of the unrounded numbers, with a row for each coefficient.
         """
-        table, notes = self._table()
-        kind = "modal" if self._modal else "mean"
-        title = f"{self._method}: {kind} regression of {self._schema.response}"
-        return Summary(title, self._facts(), table, notes)
-
-    def _curves(self) -> list[Curve]:
-        """Each term's curve, for the reports."""
-        table, rug = self._coefficients(*self._grid()), self._schema.axis.values(self._rug)
-        effects = [effect for effect in self._effects if effect != "curved"]
-        return [Curve(effect, table[term], rug) for term, effect in zip(table, effects)]
-
-    def _plot(self, curves: list[Curve]) -> "Figure":
-        from modevcm.reports.curves import plot_curves  # Matplotlib is slow to import
-
-        return plot_curves(curves, self._method)
+        return summarise(self, effects_table(curves_of(self)))
 
     def plot(self) -> "Figure":
         """Draw each coefficient against the index, over a rug of the index's values.
@@ -407,4 +353,4 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
         matplotlib.figure.Figure
             One panel for each coefficient, the intercept's first.
         """
-        return self._plot(self._curves())
+        return draw(self, curves_of(self))

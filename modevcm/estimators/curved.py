@@ -32,19 +32,25 @@ class Curved:
                 f"range, {low:g} to {high:g}. Its curve is held at its end values there."
             )
 
-    def table(self, fit: ModalFit, values: Vector, level: float) -> pd.DataFrame:
+    def table(
+        self, fit: ModalFit, values: Vector, level: float, whole: bool = False
+    ) -> pd.DataFrame:
         """The effect at some values, between the ends of its band."""
         x = (values - self.centre) / self.scale
         self.warn_beyond(x)
         alone = np.eye(len(fit.gamma))[[self.column]]
         estimate = fit.curve_of(self.column, x)
         half = fit.half_widths(x, alone, level, self.column)[:, 0]
+        if whole:
+            half *= fit.whole_curve_factors(alone, level, self.column)
         table = {"estimate": estimate, "lower": estimate - half, "upper": estimate + half}
         return self.y_scale * pd.DataFrame(table, pd.Index(values, name=self.name))
 
-    def curve(self, fit: ModalFit, level: float) -> Curve:
+    def curve(self, fit: ModalFit, level: float, whole: bool) -> Curve:
         """The same across its range, for the reports."""
         rug = self.centre + self.scale * self.rug
-        table = self.table(fit, np.union1d(np.linspace(rug[0], rug[-1], 201), rug[::5]), level)
+        table = self.table(
+            fit, np.union1d(np.linspace(rug[0], rug[-1], 201), rug[::5]), level, whole
+        )
         values, band = table["estimate"].rename(self.name), (table["lower"], table["upper"])
         return Curve("curved", values, pd.Index(rug, name=self.name), band)

@@ -8,19 +8,29 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from modevcm.core.adaptive.fit import adaptive_fit
+from modevcm.core.adaptive.checks import pile, repeated_rows
 from modevcm.core.adaptive.recipe import Recipe
+from modevcm.core.adaptive.two_peaks import SecondPeak, fit_higher_peak
 from modevcm.core.arrays import Integers, Matrix, Vector
-from modevcm.estimators.base import VaryingCoefficientRegressor, rug_marks
+from modevcm.estimators import findings
+from modevcm.estimators.base import VaryingCoefficientRegressor
 from modevcm.estimators.curved import Curved
 from modevcm.estimators.inputs.columns import as_numbers
 from modevcm.estimators.inputs.effects import check_effects, read_effects
 from modevcm.estimators.inputs.index import IndexScale, find_column
 from modevcm.estimators.inputs.messages import quote, warn
 from modevcm.estimators.inputs.roles import Roles
-from modevcm.estimators.inputs.schema import Rows
+from modevcm.estimators.inputs.training import Training
 from modevcm.estimators.options import check_column, check_level
-from modevcm.reports.summary import Curve, duration, margins_table, number
+from modevcm.estimators.reporting import (
+    banded_curves,
+    dependence_facts,
+    diagnostics,
+    draw,
+    rug_marks,
+    summarise_with_margins,
+)
+from modevcm.reports.summary import Summary, number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -65,6 +75,9 @@ class ModeVCM(VaryingCoefficientRegressor):
     effects_ : Series
         The label of each covariate: ``"varying"``, ``"constant"`` or ``"zero"``, or
         ``"curved"`` if ``effects`` says so.
+    checks_ : DataFrame
+        A row for each check, with the columns ``passed`` (NA if it does not apply) and
+        ``finding``. Each one that fails also raises a ``FitWarning``.
     bandwidth_ : float
         The bandwidth of a row whose noise is of median size, in the units of y.
     n_knots_ : int
@@ -76,7 +89,7 @@ class ModeVCM(VaryingCoefficientRegressor):
     n_iter_ : int
         The number of rounds.
     n_rows_, n_dropped_ : int
-        How many rows were fitted, and how many had missing values.
+        How many rows were fitted, and how many had missing values. Stray rows are in neither.
     n_features_in_, feature_names_in_
         The number of columns of ``X`` and their names, as in scikit-learn.
 
@@ -96,6 +109,7 @@ class ModeVCM(VaryingCoefficientRegressor):
     time: Hashable = None
     period: Any = None
     effects: Mapping[Hashable, str] | None = None
+    _bent: tuple[Hashable, ...] = ()
 
     def __init__(
         self,
@@ -131,17 +145,20 @@ class ModeVCM(VaryingCoefficientRegressor):
         return self._model.knots
 
     def _roles(self) -> Roles:
-        return Roles(self.groups, self.time, self.period)
+        return Roles(self.groups, self.time, self.period, strays=True)
 
     def _recipe(self) -> Recipe:
         """The parts of the method that are switched on: all of them."""
         return Recipe()
 
-    def _solve(self, rows: Rows, tick: Callable[[], object]) -> Integers:
+    def _solve(self, data: Training, tick: Callable[[], object]) -> Integers:
+        rows = data.rows
         u, X, y = rows.u, rows.x, rows.y
         known = read_effects(self.effects, self._schema, X, self._used)
         known = replace(known, subject=rows.subject, time=rows.time)
-        self._model = fit = adaptive_fit(u, X, y, self._recipe(), tick, known)
+        fit, peak = fit_higher_peak(u, X, y, self._recipe(), tick, known)
+        self._model = fit
+        self._check(data, peak)
         units, terms = self._units, np.flatnonzero(self._used).tolist()
         self._curved = {}
         for column, j in ((column, terms[column]) for column in known.curved):
@@ -152,6 +169,37 @@ class ModeVCM(VaryingCoefficientRegressor):
         self.bandwidth_ = float(fit.bandwidth * self._units.y_scale)
         self.converged_, self.n_iter_ = bool(fit.converged), fit.n_rounds
         return fit.model.labels
+
+    def _check(self, data: Training, peak: SecondPeak | None) -> None:
+        """Put into words what the checks have found."""
+        fit, rows, units, name = self._model, data.rows, self._units, self._schema.response
+        terms, n = [t for t, used in zip(self._schema.terms, self._used) if used], len(rows.y)
+        self._bent = tuple(terms[j] for j in fit.diagnosis.bent or ())
+        self._findings = found = findings.of_residuals(fit.diagnosis, terms)
+        found["stray_values"] = findings.of_strays(data.strays)
+        steps = np.diff(rows.y)
+        if steps.min() >= 0 or steps.max() <= 0:  # a table sorted by its response
+            found["row_order"] = None
+        if self.groups is None:
+            copies = repeated_rows(
+                rows.u, rows.x, rows.y, lambda: fit.unit * fit.scale(rows.u, rows.x)
+            )
+            found["repeats"] = findings.of_repeats(copies, n)
+        if peak:
+            offset, response = (
+                peak.offset * units.y_scale,
+                units.restore_response(np.array(peak.response)),
+            )
+            peak = replace(peak, offset=offset, response=float(response))
+        found["second_peak"], found["pile"] = findings.of_second_peak(peak, name), ""
+        if piled := pile(data.response):
+            found["pile"] = findings.of_pile(*piled, n, piled[0] == data.response.min(), name)
+
+    @property
+    def checks_(self) -> pd.DataFrame:
+        """A row for each check: whether it ``passed``, and if not, its ``finding``."""
+        check_is_fitted(self)
+        return findings.checks_table(self._findings)
 
     def _fitted(self, u: Vector, X: Matrix) -> Vector:
         for curved in self._curved.values():
@@ -190,16 +238,6 @@ class ModeVCM(VaryingCoefficientRegressor):
             raise ValueError(f"Values of {quote(name)} cannot be missing or infinite.")
         return curved[name].table(self._model, asked, level)
 
-    def _curves(self, level: float = 0.95) -> list[Curve]:
-        lower, upper = self._bands(*self._grid(), level)
-        curves = [
-            replace(curve, band=(lower[term], upper[term]))
-            for curve, term in zip(super()._curves(), lower, strict=True)
-        ]
-        for j, curved in self._curved.items():
-            curves.insert(j, curved.curve(self._model, level))
-        return curves
-
     def _contrasts(self) -> tuple[Matrix, Vector]:
         """Each of the user's coefficients as a multiple of a combination of those fitted.
 
@@ -210,17 +248,21 @@ class ModeVCM(VaryingCoefficientRegressor):
         return contrasts / sizes[:, None], sizes
 
     def _bands(
-        self, u: Vector, labels: pd.Index, level: float
+        self, u: Vector, labels: pd.Index, level: float, whole: bool
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         contrasts, sizes = self._contrasts()
+        if whole:
+            sizes = sizes * self._model.whole_curve_factors(contrasts, level)
         half = self._by_term(
             self._model.half_widths(u, contrasts, level) * sizes, labels
         ).to_numpy()
         centre = self._coefficients(u, labels)
         return centre - half, centre + half
 
-    def bands(self, values: Any, level: float = 0.95) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """Pointwise confidence bands for the coefficients.
+    def bands(
+        self, values: Any, level: float = 0.95, *, simultaneous: bool = False
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Confidence bands for the coefficients.
 
         They allow for the bias of smoothing, and for any effect that the data cannot rule
         out. So the band around a doubtful constant may bend, and a doubtful zero has a
@@ -232,6 +274,9 @@ class ModeVCM(VaryingCoefficientRegressor):
             Values of the index, as in ``coef_at``.
         level : float, default=0.95
             The chance that a band covers the true coefficient at one value of the index.
+        simultaneous : bool, default=False
+            Make ``level`` the chance that a band holds its whole curve, over the fitted
+            range. Each coefficient has its own such band, whichever ``values`` are asked for.
 
         Returns
         -------
@@ -239,7 +284,7 @@ class ModeVCM(VaryingCoefficientRegressor):
             Each is laid out like ``coef_at(values)``.
         """
         check_level(level)
-        return self._bands(*self._asked(values), level)
+        return self._bands(*self._asked(values), level, simultaneous)
 
     def predict_interval(self, X: Any, level: float = 0.9) -> tuple[Vector, Vector]:
         """The shortest interval that holds each row's response with a given chance.
@@ -274,54 +319,28 @@ class ModeVCM(VaryingCoefficientRegressor):
         choices = {"Bandwidth": f"{number(self.bandwidth_)} for a row with typical noise"}
         if self._model.shift:
             choices["Noise"] = "skewed, so the fit was moved to its peak"
-        return choices | self._dependence()
+        return choices | dependence_facts(self)
 
-    def _dependence(self) -> dict[str, str]:
-        """What the fit found of dependence between its rows, in words."""
-        found, clock, facts = self._model.dependence, self._schema.clock, {}
-        if found and found.n_subjects > 1:
-            facts["Subjects"] = (
-                f"{found.n_subjects} in {self._schema.groups}; {found.subject:.0%} of the "
-                "noise is a subject's own level and slope"
-            )
-        if clock and found and found.drift:
-            memory = found.memory * clock.span
-            length = number(memory, 2) if clock.scale.origin is None else duration(memory)
-            facts["Series"] = (
-                f"{found.drift:.0%} of the noise is a drift along {clock.scale.name}, "
-                f"with a memory of {length}"
-            )
-        elif clock:
-            # a slow drift along the index cannot be told from a fine intercept
-            hidden = clock.scale is self._schema.index and self._model.is_refined(0)
-            beyond = ", beyond what the intercept's curve follows" if hidden else ""
-            facts["Series"] = f"no drift found along {clock.scale.name}{beyond}"
-        return facts
+    def summary(self) -> Summary:
+        """The labels, the estimates, the choices that the fit made, and any failed checks.
 
-    def _table(self) -> tuple[pd.DataFrame, tuple[str, ...]]:
-        table, notes = super()._table()
-        contrasts, sizes = self._contrasts()
-        errors = self._model.standard_errors(np.array([0.5]), contrasts)[0] * sizes
-        table.insert(2, "std_error", np.where(table["effect"] == "constant", errors, np.nan))
-        # no margin for the intercept: its label in the user's units was never weighed
-        weighed = table.index[self._used][1:]
-        margins = margins_table(
-            self._model.model.evidence[1:], self._model.model.labels[1:], weighed
-        )
-        table[margins.columns] = margins.reindex(table.index).fillna({"runner_up": ""})
-        return table, (
-            *notes,
-            "The margin is the log odds of the label against its runner-up.",
-            "Under 3, which is odds of 20 to 1, the label is in doubt.",
-        )
+        Returns
+        -------
+        Summary
+            It prints as text and shows as a table in a notebook. Its ``table`` attribute
+            is a DataFrame of the unrounded numbers, with a row for each coefficient.
+        """
+        return summarise_with_margins(self)
 
-    def plot(self, level: float = 0.95) -> "Figure":
+    def plot(self, level: float = 0.95, *, simultaneous: bool = False) -> "Figure":
         """Draw each coefficient with its band, over a rug of the index's values.
 
         Parameters
         ----------
         level : float, default=0.95
-            The level of the pointwise bands.
+            The level of the bands.
+        simultaneous : bool, default=False
+            Draw bands that each hold a whole curve, as in ``bands``.
 
         Returns
         -------
@@ -329,7 +348,7 @@ class ModeVCM(VaryingCoefficientRegressor):
             A panel for the intercept and for each covariate.
         """
         check_level(level)
-        return self._plot(self._curves(level))
+        return draw(self, banded_curves(self, level, simultaneous))
 
     def plot_diagnostics(self, X: Any, y: Any) -> "Figure":
         """Draw the residuals and the kernel weights, marking the rows that the fit ignores.
@@ -345,15 +364,6 @@ class ModeVCM(VaryingCoefficientRegressor):
             Three panels: residuals against the fitted values, residuals against the
             index, and weights against the index. A weight is 1 at the mode. Rows with a
             weight under 0.01 are crosses, and the furthest few carry their row labels.
+            Further panels show what any failed checks saw. Stray rows are left out.
         """
-        from modevcm.reports.diagnostics import plot_diagnostics
-
-        rows, u, covariates = self._read_pairs(X, y)
-        fitted = self._fitted(u, covariates)
-        weights = self._model.weights(u, covariates, self._units.response(rows.y) - fitted)
-        fitted = self._units.restore_response(fitted)
-        columns = {"fitted": fitted, "residual": rows.y - fitted, "weight": weights}
-        index = self._schema.axis.values(self._schema.place(rows.u))
-        return plot_diagnostics(
-            pd.DataFrame(columns, rows.labels), index, self._schema.response
-        )
+        return diagnostics(self, X, y)

@@ -10,7 +10,7 @@ from modevcm.core.settings import Settings
 from modevcm.core.two_step import two_step
 from modevcm.estimators.base import VaryingCoefficientRegressor
 from modevcm.estimators.inputs.messages import quote
-from modevcm.estimators.inputs.schema import Rows
+from modevcm.estimators.inputs.training import Training
 from modevcm.estimators.limits import check_rows
 from modevcm.estimators.options import check_number
 from modevcm.reports.summary import number
@@ -50,8 +50,8 @@ class TwoStepRegressor(VaryingCoefficientRegressor):
                 f"and these splines need at least {n_knots + 4}. {cure}"
             )
 
-    def _solve(self, rows: Rows, tick: Callable[[], object]) -> Integers:
-        u, X, y = rows.u, rows.x, rows.y
+    def _solve(self, data: Training, tick: Callable[[], object]) -> Integers:
+        u, X, y = data.rows.u, data.rows.x, data.rows.y
         if self.n_knots is not None:
             self._check_knots(self.n_knots, u, X.shape[1] - 1)
         self._model, rounds = two_step(u, X, y, self._settings(), tick)

@@ -2,8 +2,8 @@
 
 from matplotlib.figure import Figure
 
-from modevcm.reports.panels import COLORS, GREY, index_axis, literal, panels
-from modevcm.reports.summary import Curve
+from modevcm.reports.panels import COLORS, GREY, LINE, index_axis, literal, panels
+from modevcm.reports.summary import Curve, width
 
 
 def plot_curves(curves: list[Curve], method: str) -> Figure:
@@ -23,7 +23,8 @@ def plot_curves(curves: list[Curve], method: str) -> Figure:
             axes.set(ylim=(-1, 1), yticks=[0])
         axes.vlines(rug, 0, 0.03, GREY, linewidth=0.5, transform=axes.get_xaxis_transform())
         axes.margins(y=0.1)
-        axes.set_title(f"{literal(curve.values.name)}: {curve.effect}")
+        long = width(f"{curve.values.name}: {curve.effect}") > LINE + 2
+        axes.set_title(literal(curve.values.name) + (":\n" if long else ": ") + curve.effect)
         if curve.effect == "curved":
             axes.set_ylabel("effect on the response")
         elif axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]

@@ -1,6 +1,6 @@
 """Residuals and kernel weights: which rows a modal fit listened to."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -35,16 +35,73 @@ def scatter(axes: Axes, x: np.ndarray, y: np.ndarray, ignored: Mask) -> None:
         )
 
 
-def plot_diagnostics(rows: pd.DataFrame, index: pd.Index, response: Hashable) -> Figure:
-    """Draw the ``fitted``, ``residual`` and ``weight`` of rows at these index values."""
+def histogram(axes: Axes, values: np.ndarray, label: str) -> None:
+    """All but the furthest half per cent at each end."""
+    axes.hist(values, 40, tuple(np.quantile(values, [0.005, 0.995])), color=COLORS["ModeVCM"])
+    axes.set(xlabel=label, ylabel="rows")
+
+
+def with_trend(axes: Axes, x: np.ndarray, residuals: np.ndarray, ignored: Mask) -> None:
+    """Residuals, and a line through their medians along x."""
+    scatter(axes, x, residuals, ignored)
+    runs = np.array_split(np.argsort(x), min(max(len(x) // 30, 3), 40, len(x)))
+    medians = np.array([[np.median(x[run]), np.median(residuals[run])] for run in runs])
+    axes.plot(*medians.T, color="black")
+    axes.set(
+        ylabel="residual", ylim=1.2 * np.quantile(residuals, [0.01, 0.99]) + [-1e-12, 1e-12]
+    )
+
+
+def plot_diagnostics(
+    rows: pd.DataFrame,
+    index: pd.Index,
+    response: Hashable,
+    failed: Sequence[str] = (),
+    bent: Mapping[Hashable, np.ndarray] | None = None,
+) -> Figure:
+    """Draw the ``fitted``, ``residual`` and ``weight`` of rows at these index values.
+
+    Each ``failed`` check gets a panel too, and that for bends one for each ``bent`` covariate.
+    """
     fitted, residuals, weights = rows[["fitted", "residual", "weight"]].to_numpy().T
     ignored, sizes = weights < IGNORED, np.abs(residuals)
-    figure, (by_fit, by_index, by_weight) = panels(3)
-    figure.set_figheight(3.0)
+    shown = [
+        name
+        for name in ("row_order", "repeats", "second_peak", "pile", "basis")
+        if name in failed
+    ]
+    figure, (by_fit, by_index, by_weight, *more) = panels(3 + len(shown) + len(bent or {}))
+    if not more:
+        figure.set_figheight(3.0)
+    for name, x in (bent or {}).items():
+        with_trend(axes := more.pop(0), x, residuals, ignored)
+        axes.set(title="bend", xlabel=literal(name))
+    for check, axes in zip(shown, more, strict=True):
+        axes.set_title(check)
+        if check == "second_peak":
+            histogram(axes, residuals, "residual")
+        elif check == "pile":
+            histogram(axes, fitted + residuals, literal(response))
+        elif check == "repeats":
+            copies = pd.Series(fitted + 1j * residuals).value_counts()
+            axes.bar(*np.unique(copies, return_counts=True), color=COLORS["ModeVCM"])
+            axes.set(xlabel="times that a row appears", ylabel="different rows")
+        elif check == "basis":  # the line through the residuals shows what was missed
+            order = np.argsort(index)
+            axes.plot(
+                index_axis(axes, index)[order],
+                residuals[order],
+                color=COLORS["ModeVCM"],
+                lw=0.5,
+            )
+            axes.set_ylabel("residual")
+        else:
+            with_trend(axes, np.arange(len(rows)), residuals, ignored)
+            axes.set_xlabel("place in the table")
     scatter(by_fit, fitted, residuals, ignored)
     scatter(by_index, index_axis(by_index, index), residuals, ignored)
     scatter(by_weight, index_axis(by_weight, index), weights, ignored)
-    by_fit.set_xlabel(f"fitted {literal(response)}")
+    by_fit.set_xlabel(literal(f"fitted {response}"))
     by_weight.set(ylabel="weight", ylim=(-0.05, 1.05))
 
     typical = np.median(sizes)

@@ -1,6 +1,7 @@
 """What every figure shares: a grid of panels, literal labels, and an axis for the index."""
 
 import math
+import textwrap
 
 import matplotlib as mpl
 import matplotlib.pyplot as plt
@@ -10,6 +11,9 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from modevcm.reports.summary import width
+
+LINE = 24  # letters
 GREY = "0.55"
 COLORS = {"VCEM": "#0072B2", "BSE_L1": "#E69F00", "BSE_L2": "#D55E00", "ModeVCM": "#009E73"}
 
@@ -32,8 +36,12 @@ def panels(count: int) -> tuple[Figure, list[Axes]]:
 
 
 def literal(name: object) -> str:
-    """A name that Matplotlib will not read as mathematics."""
-    return str(name).replace("$", r"\$")
+    """A name in lines that fit a panel, which Matplotlib will not read as mathematics."""
+    text = str(name)
+    if width(text) > LINE:
+        letters = LINE * len(text) // width(text)  # fewer, if they are wide ones
+        text = textwrap.fill(text, letters, max_lines=4, placeholder="…")
+    return text.replace("$", r"\$")
 
 
 def index_axis(axes: Axes, index: pd.Index) -> np.ndarray:
@@ -50,6 +58,6 @@ def index_axis(axes: Axes, index: pd.Index) -> np.ndarray:
         units = ("days", "hours", "minutes")
         span = index.max() - index.min()
         unit = next((u for u in units if span >= pd.Timedelta(f"3 {u}")), "seconds")
-        index, label = index / pd.Timedelta(f"1 {unit}"), f"{label} ({unit})"
+        index, label = index / pd.Timedelta(f"1 {unit}"), literal(f"{index.name} ({unit})")
     axes.set_xlabel(label)
     return index.to_numpy()

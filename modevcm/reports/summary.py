@@ -1,8 +1,9 @@
 """A fit in a few lines, as plain text and as HTML."""
 
 import math
+import textwrap
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from html import escape
 
 import numpy as np
@@ -67,12 +68,15 @@ class Summary:
         A row for each coefficient, unrounded. Export it with ``to_csv`` or ``to_latex``.
     notes : tuple of str
         How to read the table.
+    failed : dict of str
+        The finding of each check that the fit failed.
     """
 
     title: str
     facts: dict[str, str]
     table: pd.DataFrame
     notes: tuple[str, ...] = ()
+    failed: dict[str, str] = field(default_factory=dict)
 
     def _cells(self) -> tuple[list[list[str]], list[bool]]:
         """The table as text, its header first, and which columns hold numbers."""
@@ -83,9 +87,13 @@ class Summary:
             rows.append([" ".join(str(term).splitlines()), *cells])
         return rows, [False, *numeric]
 
+    def _failures(self) -> list[str]:
+        return [f"Failed check ({name}): {text}" for name, text in self.failed.items()]
+
     def __repr__(self) -> str:
         facts = aligned([list(fact) for fact in self.facts.items()], [False, False])
         parts = [self.title, facts, aligned(*self._cells()), "\n".join(self.notes)]
+        parts += [textwrap.fill(line, 88, subsequent_indent="  ") for line in self._failures()]
         return "\n\n".join(part for part in parts if part)
 
     def _repr_html_(self) -> str:
@@ -110,6 +118,7 @@ class Summary:
             "</tbody>",
             "</table>",
             f"<p><small>{as_html(' '.join(self.notes))}</small></p>",
+            *(f"<p>{as_html(line)}</p>" for line in self._failures()),
             "</div>",
         ]
         return "\n".join(lines)

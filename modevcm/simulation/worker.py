@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import ThreadpoolController
 
+from modevcm import FitWarning
 from modevcm.simulation.designs import paper_sample
 from modevcm.simulation.result_file import Row
 from modevcm.simulation.scores import score
@@ -26,6 +27,7 @@ def study_conditions() -> Iterator[None]:
     """One BLAS thread, and no warning for non-convergence, which the rows record."""
     with thread_pools().limit(limits=1), warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
+        warnings.simplefilter("ignore", FitWarning)  # among thousands of fits, some will warn
         # a small sample's index may stop short of the grid on which it is scored
         warnings.filterwarnings("ignore", message=".*outside the fitted range")
         yield

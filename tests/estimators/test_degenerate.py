@@ -99,7 +99,7 @@ def test_a_huge_table_is_refused_before_anything_is_allocated(make):
     X, y = np.broadcast_to(1.0, (10**8, 50)), np.broadcast_to(1.0, 10**8)
     tracemalloc.start()
     try:
-        with pytest.raises(ValueError, match=r"would need about [\d,]+ GB.*limit is 32 GB"):
+        with pytest.raises(ValueError, match=r"would need about [\d,.]+ GB.*GB is free here"):
             make().fit(X, y)
         assert tracemalloc.get_traced_memory()[1] < 1e7
     finally:

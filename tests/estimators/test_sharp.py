@@ -9,7 +9,9 @@ from modevcm.datasets import load_bikeshare
 from modevcm.simulation.sharp import SHARP_DESIGNS, sharp_sample
 from tests.estimators.cases import EFFECTS, sample
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:.*(outside the fitted|equals 0 in)")
+pytestmark = pytest.mark.filterwarnings(
+    "error", "ignore:.*(outside the fitted|equals 0 in|smallest value, 0|100000 in 1 of)"
+)
 
 GRID = np.linspace(0.01, 0.99, 491)
 

@@ -6,6 +6,7 @@ from itertools import islice
 
 import numpy as np
 
+from modevcm.core.adaptive.checks import diagnose
 from modevcm.core.adaptive.climb import Estimate, Weighting, climb, improve, modal_weighting
 from modevcm.core.adaptive.dependence import Visits
 from modevcm.core.adaptive.design import Design
@@ -20,7 +21,7 @@ from modevcm.core.adaptive.result import ModalFit
 from modevcm.core.adaptive.scales import Scales
 from modevcm.core.adaptive.search import Model
 from modevcm.core.adaptive.start import admit, robust_start, trust
-from modevcm.core.adaptive.uncertainty import Posterior, held_out_errors, widen
+from modevcm.core.adaptive.uncertainty import Posterior, fade, held_out_errors, widen
 from modevcm.core.arrays import Integers, Mask, Matrix, Vector
 from modevcm.core.bandwidth import choose_bandwidth
 
@@ -162,13 +163,14 @@ def adaptive_fit(
     fit, unit, shifts = last.fit, last.weighting.unit, last.shift * last.scale
     design, profile = fit.design, last.profile
     assert design.basis
-    wider = climb(design, y + shifts, fit.residuals, last.weighting, widen(fit.model))
+    model = fade(fit.model)
+    wider = climb(design, y + shifts, fit.residuals, last.weighting, widen(model))
     working, freedom = fit.working, len(y) - float(fit.leverage.sum())
     if working:  # the sandwich rests on the clusters
         freedom = min(freedom, len(working.visits.clusters) - 1)
     return ModalFit(
         basis=design.basis,
-        model=replace(fit.model, precision=fit.model.precision / spread**2),
+        model=replace(model, precision=model.precision / spread**2),
         chosen=Posterior.of(design, fit, centre, spread),
         wider=Posterior.of(design, wider, centre, spread),
         noise=last.noise,
@@ -185,4 +187,5 @@ def adaptive_fit(
             profile, by_fit=(centre + spread * profile.by_fit[0], profile.by_fit[1])
         ),
         dependence=working.dependence.describe(working.visits) if working else None,
+        diagnosis=diagnose(fit, last.weighting, last.scale, last.noisy, order),
     )

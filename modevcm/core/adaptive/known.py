@@ -8,7 +8,7 @@ from modevcm.core.adaptive.basis import Bases, covariate_basis, quantile_basis
 from modevcm.core.adaptive.dependence import Visits
 from modevcm.core.adaptive.design import Design
 from modevcm.core.adaptive.search import FLAT, OPEN, Model
-from modevcm.core.arrays import Integers, Matrix, Vector
+from modevcm.core.arrays import Integers, Mask, Matrix, Vector
 from modevcm.core.labels import CONSTANT, VARYING
 
 
@@ -25,6 +25,13 @@ class Known:
     curved: tuple[int, ...] = ()
     subject: Integers | None = None
     time: Vector | None = None
+
+    def only(self, rows: Mask) -> "Known":
+        """The same, for some of the rows."""
+        subject = None if self.subject is None else self.subject[rows]
+        return replace(
+            self, subject=subject, time=None if self.time is None else self.time[rows]
+        )
 
     def visits(self, u: Vector, order: Integers) -> Visits | None:
         """The rows, taken in this order, as visits; unless they have no subject and no time."""

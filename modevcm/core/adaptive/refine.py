@@ -40,12 +40,20 @@ def detail_evidence(
     return np.maximum(everywhere, in_one_place)
 
 
-def screen(u: Vector, X: Matrix, pulls: Vector, information: Vector, spent: Vector) -> Matrix:
-    """The evidence that each term lacks detail at each level. The rows are in order of u."""
-    distinct, top = u[np.append(True, u[1:] > u[:-1])], 0
+def top_level(u: Vector) -> int:
+    """The finest rung that these rows, which are in order of u, can carry."""
+    distinct, top = 1 + np.count_nonzero(u[1:] > u[:-1]), 0
     most = min(len(u) / FEWEST_ROWS, MOST_KNOTS)
-    while stretches(len(u), top + 1) <= most and stretches(len(u), top) < len(distinct):
+    while stretches(len(u), top + 1) <= most and stretches(len(u), top) < distinct:
         top += 1
+    return top
+
+
+def screen(
+    u: Vector, X: Matrix, pulls: Vector, information: Vector, spent: Vector, finer: int = 0
+) -> Matrix:
+    """The evidence that each term lacks detail at each level, and at ``finer`` more."""
+    distinct, top = u[np.append(True, u[1:] > u[:-1])], top_level(u) + finer
     starts = np.searchsorted(u, quantiles(distinct, stretches(len(u), top + 1))[:-1])
     filled = np.append(starts[1:] > starts[:-1], True)
     sums = np.zeros((3, X.shape[1], len(starts)))  # over half-stretches, for each term

@@ -7,14 +7,17 @@ import numpy as np
 from scipy import stats
 
 from modevcm.core.adaptive.basis import Bases, Rung
+from modevcm.core.adaptive.checks import Diagnosis
 from modevcm.core.adaptive.dependence import Likeness
 from modevcm.core.adaptive.design import Design
 from modevcm.core.adaptive.noise import FLOOR, Noise
 from modevcm.core.adaptive.profile import Profile
+from modevcm.core.adaptive.ruler import quantiles
 from modevcm.core.adaptive.search import Model
 from modevcm.core.adaptive.uncertainty import Posterior, shortest_interval
+from modevcm.core.adaptive.whole_curve import path_length, whole_curve_multiple
 from modevcm.core.arrays import Matrix, Vector
-from modevcm.core.splines import Basis
+from modevcm.core.splines import Basis, design_matrix
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,7 @@ class ModalFit:
     converged: bool
     profile: Profile = Profile()  # noqa: RUF009 (it is immutable)
     dependence: Likeness | None = None
+    diagnosis: Diagnosis | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Open a pickle. In format 1, all the terms shared one plain basis."""
@@ -104,6 +108,27 @@ class ModalFit:
         gap = self.basis.curves(contrasts @ (self.wider.gamma - self.gamma), u, column)
         error = np.hypot(self.standard_errors(u, contrasts, wider=True, column=column), gap)
         return stats.t.ppf((1 + level) / 2, self.residual_df) * error
+
+    def whole_curve_factors(
+        self, contrasts: Matrix, level: float, column: int | None = None
+    ) -> Vector:
+        """By how much each pointwise band must widen to hold the whole of its curve."""
+        own = next(rung for rung in self.basis.rungs if rung.column == column)
+        knots = self.basis.knots if column is None else own.knots
+        edges = np.concatenate([[own.ruler.low], knots, [own.ruler.high]])
+        B, wider, multiples = (
+            self.basis(quantiles(edges, 6 * len(edges)), column),
+            self.wider,
+            [],
+        )
+        for contrast in contrasts:
+            keep = wider.free & (contrast != 0)[:, None]
+            rows = design_matrix(np.tile(contrast, (len(B), 1)), B, keep)
+            length = path_length(
+                rows, wider.covariance[np.ix_(keep[wider.free], keep[wider.free])]
+            )
+            multiples.append(whole_curve_multiple(length, level, self.residual_df))
+        return np.array(multiples) / stats.t.ppf((1 + level) / 2, self.residual_df)
 
     def interval(self, u: Vector, X: Matrix, level: float) -> tuple[Vector, Vector]:
         """What to add to each row's prediction for the two ends of its interval."""

@@ -8,13 +8,14 @@ from scipy.special import softmax
 
 from modevcm.core.adaptive.climb import Estimate
 from modevcm.core.adaptive.design import Design
-from modevcm.core.adaptive.search import Model
+from modevcm.core.adaptive.search import FLAT, Model
 from modevcm.core.arrays import Mask, Matrix, Vector
 from modevcm.core.labels import CONSTANT, VARYING, ZERO
 from modevcm.core.splines import design_matrix
 
 DOUBT = 0.01  # a band allows for a label whose posterior probability is above this
-LOOSER = 2.5  # and for prior variances this many times those of the fit
+FULL_DOUBT = 0.03  # and in full from here on
+LOOSER = 2.5  # it also allows for prior variances this many times those of the fit
 MOST_ERRORS = 4000  # kept for prediction intervals; more are thinned to quantiles
 
 
@@ -30,6 +31,22 @@ def sandwich(design: Design, fit: Estimate) -> Matrix:
     else:
         meat, _ = design.normal_equations(fit.errors, (fit.weights * fit.errors) ** 2, free)
     return fit.covariance @ (meat + np.diag(fit.model.precision[free])) @ fit.covariance
+
+
+def fade(model: Model) -> Model:
+    """Tighten the prior of each part that is left out, the more so the nearer it is to DOUBT.
+
+    A part then enters the wider model with no freedom, so that a band grows without a jump.
+    """
+    chances = softmax(model.evidence, axis=1)
+    doubt = np.tile(chances[:, [VARYING]], model.precision.shape[1])
+    doubt[:, 0] = chances[:, [CONSTANT, VARYING]].max(axis=1)
+    share = np.clip(
+        np.log(np.maximum(doubt, DOUBT) / DOUBT) / np.log(FULL_DOUBT / DOUBT), 1e-3, 1
+    )
+    information = model.precision[:, :1] / FLAT  # about that of one function
+    tighter = LOOSER * np.maximum(information, model.precision) * (1 / share**2 - 1)
+    return replace(model, precision=model.precision + np.where(model.free, 0, tighter))
 
 
 def widen(model: Model) -> Model:

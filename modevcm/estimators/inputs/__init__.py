@@ -1,5 +1,5 @@
 """The one place where a user's table becomes checked arrays.
 
-``training.read_training`` does it for a fit, and leaves a ``schema.Schema`` that does
-it for new rows.
+``training.read_training`` lists the stages of a fit's path in order. It leaves a
+``schema.Schema``, which reads new rows in the same way.
 """

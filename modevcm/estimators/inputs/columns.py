@@ -1,4 +1,4 @@
-"""One column, whatever its dtype, as numbers, levels or times."""
+"""Stage 2: each column, whatever its dtype, as numbers, levels or times."""
 
 from collections.abc import Hashable
 from typing import TypeAlias
@@ -17,11 +17,31 @@ Column: TypeAlias = Vector | pd.Categorical | pd.Index
 NUMBERS = ("floating", "integer", "mixed-integer-float", "decimal", "empty")
 
 
-def read_columns(frame: pd.DataFrame) -> dict[Hashable, Column]:
-    """Every column of a frame, by name."""
-    if set(frame.dtypes) == {np.dtype(float)}:  # the commonest table, in one step
+def read_columns(frame: pd.DataFrame, groups: Hashable = None) -> dict[Hashable, Column]:
+    """Every column of a frame, by name. That of the ``groups`` holds labels."""
+    if groups is None and set(frame.dtypes) == {
+        np.dtype(float)
+    }:  # the commonest table, in one step
         return dict(zip(frame.columns.tolist(), frame.to_numpy().T))
-    return {name: read_column(column) for name, column in frame.items()}
+    return {
+        name: (read_labels if name == groups else read_column)(c) for name, c in frame.items()
+    }
+
+
+def read_labels(column: pd.Series) -> pd.Categorical:
+    """Subjects' labels, of any kind. They are never numbers, so no digit is rounded away."""
+    try:
+        codes, labels = pd.factorize(column)
+    except TypeError as error:
+        raise TypeError(
+            f"{quote(column.name)} must hold a label for each row: {error}"
+        ) from None
+    blank = np.array(
+        [isinstance(label, str) and not label.strip() for label in labels] + [True]
+    )
+    return pd.Categorical.from_codes(
+        np.where(blank[codes], -1, codes), pd.RangeIndex(len(labels))
+    )
 
 
 def read_column(column: pd.Series) -> Column:

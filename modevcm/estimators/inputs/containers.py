@@ -1,6 +1,7 @@
-"""Whatever holds X and y, as a pandas frame and a series."""
+"""Stage 1: whatever holds X and y, as a pandas frame and a series."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
@@ -10,6 +11,7 @@ from pandas.api.types import is_list_like
 from scipy import sparse
 from sklearn.exceptions import DataConversionWarning
 
+from modevcm.estimators.inputs.layout import check_layout
 from modevcm.estimators.inputs.messages import listing, quote, warn
 
 
@@ -118,3 +120,25 @@ def check_paired(X: Any, y: Any, frame: pd.DataFrame, response: pd.Series) -> No
             f"y's {listing(response.index[:4])}, ... Align them with y.loc[X.index], or pass "
             "y.to_numpy() if they already match by position."
         )
+
+
+@dataclass(frozen=True)
+class Table:
+    """X as a frame, whether it came with names, and y as a series."""
+
+    frame: pd.DataFrame
+    named: bool
+    response: pd.Series
+
+
+def unpack(X: Any, y: Any) -> Table:
+    """The X and y of a fit, which must hold something, and list the same rows."""
+    (frame, named), response = as_frame(X), as_series(y)
+    check_layout(response.to_frame() if frame.shape[1] == 0 else frame)
+    if 0 in frame.shape:
+        raise ValueError(
+            f"X has {len(frame)} rows and {frame.shape[1]} feature(s) (shape={frame.shape}) "
+            "while a minimum of 1 is required."
+        )
+    check_paired(X, y, frame, response)
+    return Table(frame, named, response)

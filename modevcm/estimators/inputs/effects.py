@@ -5,6 +5,7 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 import pandas as pd
 
+from modevcm.core.adaptive.checks import FEWEST_VALUES
 from modevcm.core.adaptive.known import Known
 from modevcm.core.arrays import Mask, Matrix
 from modevcm.estimators.inputs.index import find_column
@@ -12,7 +13,6 @@ from modevcm.estimators.inputs.messages import listing, quote, warn
 from modevcm.estimators.inputs.schema import Schema
 
 KINDS = ("constant", "varying", "curved")
-FEWEST_VALUES = 5  # of a curved covariate
 
 
 def check_effects(effects: object) -> None:

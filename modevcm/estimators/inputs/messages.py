@@ -10,6 +10,10 @@ import pandas as pd
 from modevcm.core.arrays import Mask
 
 
+class FitWarning(UserWarning):
+    """A check has found that a fit should not be trusted as it stands. See ``checks_``."""
+
+
 def quote(value: object) -> str:
     """A name or a value as the user would type it, cut short if it is long."""
     text = str(value)

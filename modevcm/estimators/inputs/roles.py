@@ -1,7 +1,7 @@
 """The columns that say whose a row is and when it was recorded. They are no covariates."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ class Roles:
     groups: Hashable = None
     time: Hashable = None
     period: Any = None
+    strays: bool = False  # whether rows with stray values are left out
 
     def named(self, frame: pd.DataFrame) -> "Roles":
         """The same, with each column given by its name."""
@@ -35,23 +36,7 @@ class Roles:
                 f"groups and time both name {quote(time)}. Give groups the column that labels "
                 "the subjects, and time the one that orders their rows."
             )
-        return Roles(groups, time, self.period)
-
-
-def read_labels(column: pd.Series) -> pd.Categorical:
-    """Subjects' labels, of any kind. They are never numbers, so no digit is rounded away."""
-    try:
-        codes, labels = pd.factorize(column)
-    except TypeError as error:
-        raise TypeError(
-            f"{quote(column.name)} must hold a label for each row: {error}"
-        ) from None
-    blank = np.array(
-        [isinstance(label, str) and not label.strip() for label in labels] + [True]
-    )
-    return pd.Categorical.from_codes(
-        np.where(blank[codes], -1, codes), pd.RangeIndex(len(labels))
-    )
+        return replace(self, groups=groups, time=time)
 
 
 def read_subjects(name: Hashable, labels: pd.Categorical) -> Integers:

@@ -1,7 +1,7 @@
 """What a fit remembers of its table, so that it can read new rows in the same way."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,10 @@ from modevcm.estimators.inputs.containers import as_frame, as_series, check_pair
 from modevcm.estimators.inputs.cycle import Cycle
 from modevcm.estimators.inputs.index import IndexScale, suggestion
 from modevcm.estimators.inputs.layout import check_layout
-from modevcm.estimators.inputs.messages import listing, quote, warn
+from modevcm.estimators.inputs.messages import FitWarning, listing, quote, warn
 from modevcm.estimators.inputs.missing import Named, check_droppable, find_incomplete
 from modevcm.estimators.inputs.roles import Clock
+from modevcm.estimators.inputs.strays import Stray
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Rows:
     labels: pd.Index
     subject: Integers | None = None
     time: Vector | None = None  # in [0, 1], unless the index in its own order is the time
+    stray: Mask | None = None  # of new rows: those with values that the fit left out
 
 
 def read_response(response: pd.Series) -> Vector:
@@ -68,6 +70,7 @@ class Schema:
     cycle: Cycle | None = None
     groups: Hashable = None
     clock: Clock | None = None
+    strays: tuple[Stray, ...] = ()
 
     @property
     def axis(self) -> IndexScale:
@@ -135,4 +138,14 @@ class Schema:
             warn(f"{incomplete.sum()} of {len(frame)} rows {fate}: {account}.")
             columns = {name: column[~incomplete] for name, column in columns.items()}
         keep = ~incomplete
-        return Rows(*self.code(columns), values[keep], keep, frame.index[keep])
+        rows = Rows(*self.code(columns), values[keep], keep, frame.index[keep])
+        stray = np.zeros(len(rows.u), dtype=bool)
+        for each in self.strays:
+            if each.name in columns and (found := each.rows(columns[each.name])).any():
+                account, stray = each.account(columns[each.name], rows.labels), stray | found
+                warn(
+                    f"{account}. The fit left such values out as strays, so do not trust its "
+                    "answers for those rows.",
+                    FitWarning,
+                )
+        return replace(rows, stray=stray)

@@ -1,0 +1,100 @@
+"""How often ModeVCM's checks warn on sound data, and how often they catch a planted fault."""
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from samples import SEED
+from store import Row, Run
+
+from modevcm import ModeVCM
+from modevcm.simulation import Sample, paper_sample
+from modevcm.simulation.dependent import Panel, autoregression, panel_sample, series_sample
+from modevcm.simulation.scores import GRID
+from modevcm.simulation.stress import stress_sample
+
+REPLICATES = {"sound": 50, "faulty": 20}
+SOUND = [
+    "normal",
+    "cauchy",
+    "skewed",
+    "uneven_noise",
+    "uneven_index",
+    "model 1, case 2",
+    "series",
+    "panel",
+]
+
+Fault = Callable[[pd.DataFrame, pd.Series, np.random.Generator], tuple[pd.DataFrame, pd.Series]]
+# Each check, and a fault of its kind that is planted in the stress design "normal".
+FAULTS: dict[str, Fault] = {
+    "stray_values": lambda X, y, rng: (
+        X.assign(x6=X["x6"].mask(rng.random(500) < 0.05, -99)),
+        y,
+    ),
+    "bend": lambda X, y, rng: (X, y + 0.3 * X["x6"] ** 2),
+    "row_order": lambda X, y, rng: (X, y + 0.7 * autoregression(500, [0.9], rng)),
+    "repeats": lambda X, y, rng: (X.iloc[np.r_[:500, :50]], y.iloc[np.r_[:500, :50]]),
+    "second_peak": lambda X, y, rng: (X, y + 6 * (rng.random(500) < 0.3)),
+    "pile": lambda X, y, rng: (X, y.clip(upper=y.quantile(0.95))),
+    "basis": lambda X, y, rng: (X, y + 4 * np.sin(2 * np.pi * 70 * X["u"]) * X["x6"]),
+}
+
+
+def sound_sample(design: str, seed: list[int]) -> Sample:
+    """A sample on which the model holds."""
+    if design == "panel":
+        return panel_sample("slopes", 80, seed)
+    if design == "series":
+        return series_sample("ar", 500, seed)
+    return (
+        paper_sample(1, 10, 2, seed=seed)
+        if "model" in design
+        else stress_sample(design, seed=seed)
+    )
+
+
+def whole_curves(sample: Sample, fit: ModeVCM) -> Row:
+    """How many true curves stay inside each kind of 95% band, and the ratio of their widths."""
+    truth = sample.coef_at(GRID)
+    row: Row = {}
+    curves = [name for name in truth.columns[1:] if truth[name].nunique() > 1]
+    for kind in ("pointwise", "simultaneous"):
+        lower, upper = (
+            band[curves] for band in fit.bands(GRID, simultaneous=kind != "pointwise")
+        )
+        row[kind] = ((lower <= truth[curves]) & (truth[curves] <= upper)).all().mean()
+        row["width"] = (upper - lower).mean(axis=None) / row.get("width", 1)
+    return row
+
+
+def measure(design: str, replicate: int, method: str) -> Row:
+    seed = [SEED, 400, replicate]
+    sample = sound_sample(design if method == "sound" else "normal", seed)
+    X, y = (
+        sample.X.assign(id=sample.subject) if isinstance(sample, Panel) else sample.X,
+        sample.y,
+    )
+    if method == "faulty":
+        X, y = FAULTS[design](X, y, np.random.default_rng([*seed, 1]))
+    with warnings.catch_warnings(action="ignore"):
+        fit = ModeVCM("u", groups="id" if "id" in X else None).fit(X, y)
+        failed = ~fit.checks_["passed"].fillna(True)
+        if method == "faulty":
+            return {"warned": int(failed[design])}
+        return {
+            "warned": int(failed.any()),
+            "failed": " ".join(failed.index[failed]),
+        } | whole_curves(sample, fit)
+
+
+def run_checks(run: Run) -> None:
+    """The checks' false alarms and power, and the coverage of bands for a whole curve."""
+    jobs = [
+        {"design": design, "replicate": replicate, "method": method}
+        for method, designs in (("sound", SOUND), ("faulty", list(FAULTS)))
+        for replicate in run.replicates(REPLICATES[method])
+        for design in designs
+    ]
+    run.collect("checks", jobs, measure)

@@ -1,0 +1,228 @@
+"""A fit says when it should not be trusted, and is silent when it should."""
+
+import pickle
+import warnings
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from modevcm import FitWarning, ModeVCM
+from modevcm.core.adaptive.whole_curve import path_length, whole_curve_multiple
+from modevcm.core.strays import stray_limits
+from modevcm.estimators.findings import CHECKS
+from modevcm.simulation.dependent import autoregression
+from tests.estimators.cases import EFFECTS, sample, truth
+
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*outside the fitted range")
+
+AT = np.linspace(0.3, 9.7, 60)
+
+
+def failing(X, y, **arguments):
+    """A fit, and what it warned of. Its table and its summary must say the same."""
+    with pytest.warns(FitWarning) as caught:
+        fit = ModeVCM(**arguments).fit(X, y)
+    checks = fit.checks_
+    found = checks.loc[~checks["passed"].fillna(True), "finding"].to_dict()
+    assert sorted(found.values()) == sorted(str(each.message) for each in caught)
+    assert fit.summary().failed == found and "Failed check" in str(fit.summary())
+    return fit, found
+
+
+def test_sound_data_passes_every_check(X, y):
+    checks = ModeVCM().fit(X, y).checks_
+    assert checks.index.tolist() == list(CHECKS)
+    assert checks["passed"].all(skipna=False) and (checks["finding"] == "").all()
+
+
+def test_sound_fits_seldom_warn():
+    warned = 0
+    for seed in range(15):
+        X, y = sample(300, seed, noise=0)
+        rng = np.random.default_rng(seed)
+        for noise in (
+            rng.lognormal(size=300),
+            rng.standard_t(2, 300),
+            X["u"] * rng.normal(size=300),
+        ):
+            with warnings.catch_warnings(action="ignore"):
+                warned += not ModeVCM().fit(X, y + 0.3 * noise).checks_["passed"].all()
+    assert warned <= 3
+
+
+@pytest.mark.parametrize("rows", [1, 40])
+@pytest.mark.parametrize(
+    ("column", "value"), [("a", -999), ("b", 9999), ("u", -99), ("flag", 99), ("pay", -999)]
+)
+def test_a_code_gives_the_fit_without_its_rows(column, value, rows):
+    X, y = sample(400)
+    X = X.assign(flag=np.arange(400) % 2, pay=np.exp(10 + np.sin(np.arange(400.0))))
+    X.loc[: rows - 1, column] = value
+    fit, found = failing(X, y)
+    assert list(found) == ["stray_values"]
+    assert f"'{column}' holds {value} in {rows} of 400 rows" in found["stray_values"]
+    assert_allclose(fit.bands(AT), ModeVCM().fit(X[rows:], y[rows:]).bands(AT))
+    assert (
+        fit.summary().facts["Rows"]
+        == f"{400 - rows}, after leaving out {rows} with stray values"
+    )
+    fit.predict(X[rows:])
+    with pytest.warns(FitWarning, match=f"'{column}' holds {value} in {rows} of 400"):
+        assert len(fit.predict(X)) == 400
+
+
+def test_a_date_of_1970_is_stray(X, y):
+    X["u"] = pd.Timestamp("2020") + pd.to_timedelta(X["u"] * 100, "D")
+    X.loc[[3, 4], "u"] = pd.Timestamp("1970")
+    fit, found = failing(X, y)
+    assert "'u' holds 1970-01-01" in found["stray_values"]
+    assert fit.effects_.to_dict() == EFFECTS and "from 2020" in fit.summary().facts["Index"]
+
+
+SOUND_COLUMNS = {
+    "lognormal": lambda rng, n: np.exp(2 * rng.normal(size=n)),
+    "cauchy": lambda rng, n: rng.standard_cauchy(n),
+    "counts": lambda rng, n: np.floor(rng.pareto(1.5, n)),
+    "mostly zero": lambda rng, n: (rng.random(n) < 0.08) * rng.lognormal(3, size=n),
+    "rare level": lambda rng, n: 1.0 * (rng.random(n) < 0.01),
+    "doses": lambda rng, n: rng.choice([0.0, 1, 10, 100], n, p=[0.5, 0.3, 0.15, 0.05]),
+}
+
+
+@pytest.mark.parametrize("kind", SOUND_COLUMNS)
+def test_tails_and_rare_levels_are_not_stray(kind):
+    rng = np.random.default_rng(0)
+    limits = [stray_limits(SOUND_COLUMNS[kind](rng, n)) for n in [60, 600] * 50]
+    assert np.isfinite(limits).sum() <= 1
+
+
+def test_a_bend_is_named_and_cured():
+    X, y = sample(500)
+    X["w"] = X["u"] / 2 + np.random.default_rng(1).normal(size=500)
+    y += 0.2 * X["w"] ** 2
+    _, found = failing(X, y)
+    assert list(found) == ["bend"] and """effects={'w': "curved"}""" in found["bend"]
+    assert ModeVCM(effects={"w": "curved"}).fit(X, y).effects_[:3].to_dict() == EFFECTS
+
+
+def test_like_neighbours_are_noticed_and_cured():
+    X, y = sample(500)
+    y += 0.3 * autoregression(500, [0.9], np.random.default_rng(1))
+    _, found = failing(X, y)
+    assert list(found) == ["row_order"]
+    assert "groups=" in found["row_order"] and "time=" in found["row_order"]
+    assert ModeVCM(time="t").fit(X.assign(t=X.index), y).checks_["passed"].all()
+
+
+@pytest.mark.parametrize("digits", [1, 9])
+def test_repeated_rows_are_counted_in_any_order(digits):
+    X, y = sample(150)
+    rows = np.random.default_rng(0).permutation(np.tile(np.arange(150), 3))
+    _, found = failing(X.iloc[rows], y.round(digits).iloc[rows])
+    assert (
+        found["repeats"].startswith("300 of 450 rows repeat") and "groups=" in found["repeats"]
+    )
+
+
+def test_rows_that_coincide_in_coarse_data_raise_nothing():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"u": rng.integers(0, 8, 1500), "x": rng.integers(0, 2, 1500)})
+    y = (X["u"] * X["x"] + 2 * rng.normal(size=1500)).round()
+    assert X.assign(y=y).duplicated().mean() > 0.8
+    assert ModeVCM().fit(X, y).checks_["passed"].all()
+
+
+@pytest.mark.parametrize(("share", "higher"), [(0.15, 0), (0.42, 0), (0.6, 3)])
+def test_the_fit_sits_on_the_higher_peak_and_reports_the_other(share, higher):
+    X, y = sample(800)
+    lifted = np.random.default_rng(1).random(800) < share
+    fit, found = failing(X, y + 3 * lifted)
+    assert np.median(fit.predict(X) - y) == pytest.approx(higher, abs=0.1)
+    words = found["second_peak"].split()
+    assert float(words[words.index("is") + 1]) == pytest.approx(3, abs=0.15)
+    other = min(lifted.mean(), 1 - lifted.mean())
+    assert float(words[words.index("holds") + 1][:-1]) / 100 == pytest.approx(other, abs=0.02)
+    assert (y + 3 * lifted).between(*fit.predict_interval(X)).mean() > 0.87
+
+
+def test_a_broad_far_group_counts_as_a_second_peak():
+    X, y = sample(1000)
+    rng = np.random.default_rng(1)
+    _, found = failing(X, y - (rng.random(1000) < 0.08) * rng.uniform(0, 10, 1000))
+    assert "below the fit" in found["second_peak"]
+
+
+@pytest.mark.parametrize(("end", "limits"), [("smallest", (0.1, 1)), ("largest", (0, 0.95))])
+def test_a_pile_at_either_end_is_reported(end, limits):
+    X, y = sample(400)
+    _, found = failing(X, y.clip(*y.quantile(limits)))
+    assert f"'out' sits at its {end} value" in found["pile"]
+
+
+def test_detail_beyond_the_finest_basis_is_reported_and_cured():
+    X, y = sample(500)
+    y += (X["c"] - 3) * 6 * np.sin(2 * np.pi * 7 * X["u"])
+    _, found = failing(X, y)
+    assert "'c' has finer detail" in found["basis"] and "period=" in found["basis"]
+
+
+def test_an_old_pickle_has_no_verdicts():
+    (fit, _), _ = pickle.loads(
+        (Path(__file__).parents[1] / "released/fits_1.pickle").read_bytes()
+    )
+    assert fit.checks_["passed"].isna().all()
+    assert (fit.bands("2024-03-01", simultaneous=True)[1] >= fit.bands("2024-03-01")[1]).all(
+        axis=None
+    )
+
+
+def test_each_failed_check_gets_a_panel_and_long_names_wrap():
+    X, y = sample(400)
+    name = "the concentration of the second reagent, in grams a litre"
+    X, y = X.rename(columns={"b": name}), (y + 0.2 * X["b"] ** 2).clip(lower=y.quantile(0.1))
+    fit, found = failing(X, y)
+    figures = fit.plot_diagnostics(X, y), fit.plot(simultaneous=True)
+    assert {axes.get_title() for axes in figures[0].axes[3:]} == set(found) >= {"bend", "pile"}
+    for figure in figures:
+        figure.draw_without_rendering()
+        for axes in figure.axes:
+            for text in (axes.title, axes.xaxis.label):
+                assert text.get_window_extent().width < 1.2 * axes.bbox.width
+    plt.close("all")
+
+
+def test_a_simultaneous_band_holds_whole_curves_and_does_not_depend_on_the_values():
+    held = []
+    for seed in range(25):
+        fit = ModeVCM().fit(*sample(300, seed))
+        (low, high), (lower, upper) = fit.bands(AT), fit.bands(AT, simultaneous=True)
+        held.append(((lower <= truth(AT)) & (truth(AT) <= upper))["a"].all())
+        assert 1.2 < ((upper - lower) / (high - low))["a"].max() < 2
+    assert np.mean(held) >= 0.92
+    assert_allclose(fit.bands(AT[:2], simultaneous=True)[1], upper[:2])
+
+
+def test_the_multiple_is_exact_for_a_constant_and_close_for_a_circle():
+    assert whole_curve_multiple(0, 0.95, 10) == pytest.approx(stats.t.ppf(0.975, 10))
+    angles = np.linspace(0, np.pi, 200)  # the largest error is then a normal vector's length
+    length = path_length(np.column_stack([np.cos(angles), np.sin(angles)]), np.eye(2))
+    assert length == pytest.approx(np.pi)
+    assert whole_curve_multiple(length, 0.95, 1e9) == pytest.approx(
+        stats.chi.ppf(0.95, 2), rel=0.05
+    )
+
+
+def test_a_band_grows_without_a_jump_as_an_effect_becomes_plausible(X, y):
+    X["c"] -= X["c"].mean()
+    noise_in_c = ModeVCM(effects={"c": "constant"}).fit(X, y).coef_at(5)["c"].item()
+    fits = [ModeVCM().fit(X, y + (t - noise_in_c) * X["c"]) for t in np.linspace(0, 0.09, 46)]
+    widths = np.array(
+        [fit.bands(5)[1]["c"].item() for fit in fits if fit.effects_["c"] == "zero"]
+    )
+    assert widths[0] == 0 < widths[-1]
+    assert np.abs(np.diff(widths)).max() < 0.25 * widths.max()
