@@ -1,7 +1,7 @@
 """Weighted least squares, the one linear solve under every fit."""
 
 import numpy as np
-from scipy.linalg.lapack import dposv
+from scipy.linalg.lapack import dposv, dpotrf, dtrtri
 
 from modevcm.core.arrays import Matrix, Vector
 
@@ -32,6 +32,15 @@ def solve(gram: Matrix, moment: Vector, diagonal: Vector | float = 0.0) -> Vecto
     if failed:  # singular beyond the ridge's reach: take the shortest solution
         coef = np.linalg.lstsq(gram + diagonal * np.eye(len(gram)), moment)[0]
     return coef
+
+
+def inverse(matrix: Matrix) -> Matrix:
+    """The inverse of a positive definite matrix, by Cholesky's method if rounding allows."""
+    factor, failed = dpotrf(matrix, lower=True)
+    if failed:
+        return np.linalg.inv(matrix).astype(float)
+    root = dtrtri(factor, lower=True)[0]
+    return root.T @ root
 
 
 def least_squares(design: Matrix, y: Vector) -> Vector:

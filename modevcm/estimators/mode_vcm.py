@@ -131,8 +131,9 @@ class ModeVCM(VaryingCoefficientRegressor):
         self.verbose = verbose
 
     def _memory(self, n: int, p: int) -> float:
-        # Gram matrices for 20 functions a coefficient; then the table and the noise's features
-        return 8 * (3 * (20.0 * (p + 1)) ** 2 + n * (9.0 * (p + 1) + 80))
+        # Gram matrices for 20 functions a coefficient; then the table and vectors of its length
+        rows = 3 if self.groups is not None or self.time is not None else 1  # whitened copies
+        return 8 * (5 * (20.0 * (p + 1)) ** 2 + rows * n * (5.0 * (p + 1) + 35))
 
     def _check_options(self) -> None:
         super()._check_options()

@@ -14,7 +14,7 @@ from modevcm.core.adaptive.working import Working
 from modevcm.core.arrays import Mask, Matrix, Vector
 from modevcm.core.bandwidth import f_hat, g_hat
 from modevcm.core.kernel import kernel
-from modevcm.core.linear import solve
+from modevcm.core.linear import inverse, solve
 
 STILL = 0.05  # a step's squared length, in standard errors, below which EM stops
 MAX_STEPS = 200
@@ -100,7 +100,7 @@ def climb(
         if converged := bool(weights @ (residuals - previous) ** 2 < STILL * weighting.slack):
             break
     curvature = gram / weighting.stretch + np.diag(prior)
-    covariance: Matrix = np.linalg.inv(curvature).astype(float)
+    covariance = inverse(curvature)
     leverage = np.minimum(weights * Pi.variances(covariance), 0.9)
     return Estimate(
         model,

@@ -8,24 +8,31 @@ from modevcm.core.adaptive.basis import Bases, quantile_basis, stretches
 from modevcm.core.adaptive.climb import Estimate, Weighting, climb, improve
 from modevcm.core.adaptive.columns import BLOCK
 from modevcm.core.adaptive.design import Design, tabulate
+from modevcm.core.adaptive.noise import ENOUGH_ROWS
 from modevcm.core.adaptive.recipe import Recipe
 from modevcm.core.adaptive.ruler import quantiles
 from modevcm.core.adaptive.search import Model
-from modevcm.core.arrays import Matrix, Vector
+from modevcm.core.arrays import Mask, Matrix, Vector
 from modevcm.core.labels import VARYING
 
 FEWEST_ROWS = 5  # between two knots
 MOST_KNOTS = 600
 SUGGESTIVE, CONVINCING = 2.0, 7.0  # log Bayes factors: for a curve, and for any other term
+EXTREME = 100.0  # one window's z², as a multiple of the others'
 
 
 def detail_evidence(
-    score: Matrix, information: Matrix, squares: Matrix, spent: Vector
+    score: Matrix,
+    information: Matrix,
+    squares: Matrix,
+    spent: Vector,
+    series: Mask | bool = False,
 ) -> Vector:
     """The log Bayes factor for detail, from each term's sums over half-overlapping windows.
 
     Detail everywhere makes z² average more than the degrees of freedom that the term has
-    not ``spent``. Detail in one place makes one z² stand out from the rest.
+    not ``spent``. Detail in one place makes one z² stand out from the rest. A ``series`` has
+    both at every level, and is left to the working covariance unless one place is extreme.
     """
     windows = (score.shape[1] + 1) / 2  # that would fit side by side
     left = np.maximum(windows - spent, windows / 3)
@@ -37,7 +44,19 @@ def detail_evidence(
     largest = np.maximum(z2[:, -1] / rest, 1)
     everywhere = left * (mean - 1 - np.log(mean)) / 2
     in_one_place = (largest - 1 - np.log(largest)) / 2 - np.log(windows)
-    return np.maximum(everywhere, in_one_place)
+    evidence = np.maximum(everywhere, in_one_place)
+    return np.where(series & (largest < EXTREME), 0, evidence)
+
+
+def wander(scores: Matrix) -> Mask:
+    """Which rows of scores are a series with noise of its own at every step.
+
+    Mean squared differences grow with the lag in proportion for such a series, as its square
+    for a smooth curve, and not at all for independent rows.
+    """
+    one, two, four = (np.mean((scores[:, k:] - scores[:, :-k]) ** 2, axis=1) for k in (1, 2, 4))
+    clear = two - one > 5.5 * one / np.sqrt(scores.shape[1])
+    return clear & (four - two < 2.6 * (two - one))
 
 
 def top_level(u: Vector) -> int:
@@ -62,11 +81,18 @@ def screen(
         scores = pulls * x
         for total, each in zip(sums, (scores, information * x * x, scores**2), strict=True):
             total[places] = np.add.reduceat(each, starts[filled], axis=1)
+    series = np.zeros(X.shape[1], dtype=bool)
+    # Tied rows are in no order of time. The few rows at one value are taken together.
+    if 3 * len(distinct) > len(u) > 100 and (pulls[1:] @ pulls[:-1]) > 0.1 * (pulls @ pulls):
+        scores = X.T[:, :ENOUGH_ROWS] * pulls[:ENOUGH_ROWS]
+        series = wander(
+            np.add.reduceat(scores, np.unique(u[:ENOUGH_ROWS], return_index=True)[1], 1)
+        )
     evidence = np.zeros((X.shape[1], top + 1))
     for level in range(top, 0, -1):
         sums_of_two = sums[..., :-1] + sums[..., 1:]
         score, precision, squares = sums_of_two[..., filled[:-1] | filled[1:]]
-        evidence[:, level] = detail_evidence(score, precision, squares, spent)
+        evidence[:, level] = detail_evidence(score, precision, squares, spent, series)
         sums, filled = sums_of_two[..., ::2], filled[::2] | filled[1::2]
     return evidence
 

@@ -15,6 +15,7 @@ from modevcm.core.adaptive.evidence import (
 from modevcm.core.adaptive.recipe import Recipe
 from modevcm.core.arrays import Integers, Mask, Matrix, Vector
 from modevcm.core.labels import CONSTANT, VARYING, ZERO, free_entries
+from modevcm.core.linear import inverse
 
 FLAT = 1e-8  # the least prior precision, as a share of the information in the data
 OBVIOUS = 20.0  # a gain in log odds that is no accident
@@ -57,7 +58,7 @@ def given_the_others(gram: Matrix, moment: Vector, model: Model) -> tuple[Matrix
     entries, sizes = model.free, model.candidates.sum(axis=1)
     free = entries[model.candidates]
     cross = gram[free]
-    covariance = np.linalg.inv(cross[:, free] + np.diag(model.precision[entries]))
+    covariance = inverse(cross[:, free] + np.diag(model.precision[entries]))
     mean, shifts = covariance @ moment[free], covariance @ cross
     left = moment - cross.T @ mean
     information = np.zeros((len(sizes), sizes.max(), sizes.max()))

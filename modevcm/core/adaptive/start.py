@@ -16,6 +16,7 @@ from modevcm.core.adaptive.search import Model
 from modevcm.core.arrays import Mask, Matrix, Vector
 
 MAX_PASSES = 20
+SHRINK = 0.85  # a pass must cut the residuals to this share, or it is the last
 
 
 def trust(X: Matrix) -> Vector:
@@ -60,7 +61,7 @@ def shrinks(fit: Estimate, residuals: Vector, unit: float) -> bool:
     """Whether a fit has clearly smaller residuals than these, whose scale is ``unit``."""
     # the mean notices progress on a minority of rows, which the median would miss
     before = np.array([unit, np.abs(residuals).mean()])
-    return bool(np.any([start_unit(fit), np.abs(fit.residuals).mean()] < 0.85 * before))
+    return bool(np.any([start_unit(fit), np.abs(fit.residuals).mean()] < SHRINK * before))
 
 
 def grow(
