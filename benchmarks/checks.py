@@ -38,7 +38,7 @@ FAULTS: dict[str, Fault] = {
     "repeats": lambda X, y, rng: (X.iloc[np.r_[:500, :50]], y.iloc[np.r_[:500, :50]]),
     "second_peak": lambda X, y, rng: (X, y + 6 * (rng.random(500) < 0.3)),
     "pile": lambda X, y, rng: (X, y.clip(upper=y.quantile(0.95))),
-    "basis": lambda X, y, rng: (X, y + 4 * np.sin(2 * np.pi * 70 * X["u"]) * X["x6"]),
+    "basis": lambda X, y, rng: (X, y + 4 * np.sin(2 * np.pi * 40 * X["u"]) * X["x6"]),
 }
 
 

@@ -52,11 +52,16 @@ def of_residuals(seen: Diagnosis, terms: list[Hashable]) -> dict[str, Finding]:
     return {name: None if x is None else bool(x) * words[name] for name, x in results.items()}
 
 
-def of_repeats(copies: int, n: int) -> str:
-    """From the number of rows that copy another."""
+def of_repeats(copies: int, n: int, left_out: bool) -> str:
+    """From the number of rows that copy another, and whether the fit left them out."""
+    effect = (
+        "Each copy would pass for fresh evidence, so the fit counted each row once."
+        if left_out
+        else "Each copy passes for fresh evidence, so noise looks like effects and the bands "
+        "are too narrow."
+    )
     return bool(copies) * (
-        f"{copies} of {n} rows repeat another row exactly. Each copy passes for fresh "
-        "evidence, so noise looks like effects and the bands are too narrow. Drop the copies "
+        f"{copies} of {n} rows repeat another row exactly. {effect} Drop the copies "
         f"with drop_duplicates(), unless they are real. {DECLARE}"
     )
 

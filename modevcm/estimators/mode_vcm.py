@@ -157,9 +157,15 @@ class ModeVCM(VaryingCoefficientRegressor):
         u, X, y = rows.u, rows.x, rows.y
         known = read_effects(self.effects, self._schema, X, self._used)
         known = replace(known, subject=rows.subject, time=rows.time)
+        # Copies that no rounding explains, however small the noise, would be interpolated.
+        places = [each for each in (known.subject, known.time) if each is not None]
+        setting = np.column_stack([X, *places]).astype(float) if places else X
+        if copies := repeated_rows(u, setting, y, lambda: 0 * y):
+            once = ~pd.DataFrame(np.column_stack([u, setting, y])).duplicated().to_numpy()
+            u, X, y, known = u[once], X[once], y[once], known.only(once)
         fit, peak = fit_higher_peak(u, X, y, self._recipe(), tick, known)
         self._model = fit
-        self._check(data, peak)
+        self._check(data, peak, copies)
         units, terms = self._units, np.flatnonzero(self._used).tolist()
         self._curved = {}
         for column, j in ((column, terms[column]) for column in known.curved):
@@ -171,8 +177,8 @@ class ModeVCM(VaryingCoefficientRegressor):
         self.converged_, self.n_iter_ = bool(fit.converged), fit.n_rounds
         return fit.model.labels
 
-    def _check(self, data: Training, peak: SecondPeak | None) -> None:
-        """Put into words what the checks have found."""
+    def _check(self, data: Training, peak: SecondPeak | None, left_out: int) -> None:
+        """Put into words what the checks have found. The fit ``left_out`` this many copies."""
         fit, rows, units, name = self._model, data.rows, self._units, self._schema.response
         terms, n = [t for t, used in zip(self._schema.terms, self._used) if used], len(rows.y)
         self._bent = tuple(terms[j] for j in fit.diagnosis.bent or ())
@@ -181,11 +187,11 @@ class ModeVCM(VaryingCoefficientRegressor):
         steps = np.diff(rows.y)
         if steps.min() >= 0 or steps.max() <= 0:  # a table sorted by its response
             found["row_order"] = None
-        if self.groups is None:
-            copies = repeated_rows(
+        if left_out or self.groups is None:
+            copies = left_out or repeated_rows(
                 rows.u, rows.x, rows.y, lambda: fit.unit * fit.scale(rows.u, rows.x)
             )
-            found["repeats"] = findings.of_repeats(copies, n)
+            found["repeats"] = findings.of_repeats(copies, n, bool(left_out))
         if peak:
             offset, response = (
                 peak.offset * units.y_scale,

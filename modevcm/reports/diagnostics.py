@@ -37,7 +37,8 @@ def scatter(axes: Axes, x: np.ndarray, y: np.ndarray, ignored: Mask) -> None:
 
 def histogram(axes: Axes, values: np.ndarray, label: str) -> None:
     """All but the furthest half per cent at each end."""
-    axes.hist(values, 40, tuple(np.quantile(values, [0.005, 0.995])), color=COLORS["ModeVCM"])
+    low, high = np.quantile(values, [0.005, 0.995])
+    axes.hist(values, bins=40, range=(low, high), color=COLORS["ModeVCM"])
     axes.set(xlabel=label, ylabel="rows")
 
 

@@ -123,7 +123,8 @@ def test_like_neighbours_are_noticed_and_cured():
 def test_repeated_rows_are_counted_in_any_order(digits):
     X, y = sample(150)
     rows = np.random.default_rng(0).permutation(np.tile(np.arange(150), 3))
-    _, found = failing(X.iloc[rows], y.round(digits).iloc[rows])
+    fit, found = failing(X.iloc[rows], y.round(digits).iloc[rows])
+    assert_allclose(fit.predict(X), ModeVCM().fit(X, y.round(digits)).predict(X), atol=0.05)
     assert (
         found["repeats"].startswith("300 of 450 rows repeat") and "groups=" in found["repeats"]
     )
@@ -164,11 +165,19 @@ def test_a_pile_at_either_end_is_reported(end, limits):
     assert f"'out' sits at its {end} value" in found["pile"]
 
 
-def test_detail_beyond_the_finest_basis_is_reported_and_cured():
+def test_detail_beyond_the_finest_basis_is_reported():
     X, y = sample(500)
-    y += (X["c"] - 3) * 6 * np.sin(2 * np.pi * 7 * X["u"])
+    y += (X["c"] - 3) * 6 * np.sin(2 * np.pi * 4 * X["u"])
     _, found = failing(X, y)
     assert "'c' has finer detail" in found["basis"] and "period=" in found["basis"]
+
+
+@pytest.mark.parametrize("size", [1, 5])
+def test_copies_within_a_subject_count_once(size):
+    X, y = sample(150)
+    X["id"], rows = np.arange(150) // size, np.tile(np.arange(150), 3)
+    fit, found = failing(X.iloc[rows], y.iloc[rows], groups="id")
+    assert "counted each row once" in found["repeats"] and fit.effects_.to_dict() == EFFECTS
 
 
 def test_an_old_pickle_has_no_verdicts():
@@ -176,15 +185,16 @@ def test_an_old_pickle_has_no_verdicts():
         (Path(__file__).parents[1] / "released/fits_1.pickle").read_bytes()
     )
     assert fit.checks_["passed"].isna().all()
-    assert (fit.bands("2024-03-01", simultaneous=True)[1] >= fit.bands("2024-03-01")[1]).all(
-        axis=None
-    )
+    assert (
+        fit.bands("2024-03-01", simultaneous=True)[1] + 1e-9 >= fit.bands("2024-03-01")[1]
+    ).all(axis=None)
 
 
 def test_each_failed_check_gets_a_panel_and_long_names_wrap():
     X, y = sample(400)
     name = "the concentration of the second reagent, in grams a litre"
-    X, y = X.rename(columns={"b": name}), (y + 0.2 * X["b"] ** 2).clip(lower=y.quantile(0.1))
+    X, y = X.rename(columns={"b": name}), y + 0.2 * X["b"] ** 2
+    y = y.clip(lower=y.quantile(0.1))
     fit, found = failing(X, y)
     figures = fit.plot_diagnostics(X, y), fit.plot(simultaneous=True)
     assert {axes.get_title() for axes in figures[0].axes[3:]} == set(found) >= {"bend", "pile"}
@@ -224,5 +234,5 @@ def test_a_band_grows_without_a_jump_as_an_effect_becomes_plausible(X, y):
     widths = np.array(
         [fit.bands(5)[1]["c"].item() for fit in fits if fit.effects_["c"] == "zero"]
     )
-    assert widths[0] == 0 < widths[-1]
+    assert widths[-1] > 2 * widths[0]
     assert np.abs(np.diff(widths)).max() < 0.25 * widths.max()

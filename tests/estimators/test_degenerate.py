@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from modevcm import BSE, VCEM
+from modevcm import BSE, VCEM, ModeVCM
 from tests.estimators.cases import sample
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -55,7 +55,9 @@ def test_a_giant_code_for_missing_values_is_pointed_out(make, column, code, X, y
     data.loc[5, column] = code
     X, y = data[list(X)], data["out"]
     assert np.isfinite(make().fit(X, y).predict(X)).all()
-    assert str(recwarn[0].message).startswith(f"'{column}' holds {code:g}, though half")
+    is_stray = isinstance(make(), ModeVCM) and column != "out"
+    account = " in 1 of 200 rows" if is_stray else ", though half"
+    assert str(recwarn[0].message).startswith(f"'{column}' holds {code:g}{account}")
 
 
 def test_a_constant_response_is_an_error(make, X, y):

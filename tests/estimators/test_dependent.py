@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from modevcm import ModeVCM
+from modevcm import FitWarning, ModeVCM
 from modevcm.datasets import load_cd4
 from modevcm.simulation.dependent import autoregression, panel_sample, series_sample
 from modevcm.simulation.placebo import series_placebo, subject_placebo
@@ -26,6 +26,7 @@ def panel():
 
 
 @pytest.mark.parametrize("design", ["ar", "drift", "walk", "gaps", "spikes", "wander", "slips"])
+@pytest.mark.filterwarnings("ignore:.*has a second peak")  # spikes and slips have one
 def test_labels_and_bands_hold(design):
     if design in ("wander", "slips"):
         data = panel_sample(design, seed=2)
@@ -59,7 +60,9 @@ def test_time_orders_rows_that_the_index_does_not():
         {"u": rng.random(1500), "x": series_placebo(range(1500), 20, 1), "t": when}
     )
     y = X["x"] + autoregression(1500, [np.exp(-1 / 5)], rng)
-    timed, blind = ModeVCM(time="t").fit(X, y), ModeVCM().fit(X.drop(columns="t"), y)
+    timed = ModeVCM(time="t").fit(X, y)
+    with pytest.warns(FitWarning, match="not independent"):
+        blind = ModeVCM().fit(X.drop(columns="t"), y)
     errors = [fit.summary().table.loc["x", "std_error"] for fit in (timed, blind)]
     assert errors[0] > 1.5 * errors[1]
     words = timed.summary().facts["Series"]
@@ -72,7 +75,8 @@ def test_an_unwrapped_cycle_is_its_own_time_and_a_wrapped_one_cannot_be():
     rng, t = np.random.default_rng(0), np.arange(960)
     X, y = pd.DataFrame({"t": t}), np.sin(t * np.pi / 12) + autoregression(960, [0.7], rng)
     assert "is a drift" in ModeVCM(period=24).fit(X, y).summary().facts["Series"]
-    assert "Series" not in ModeVCM(period=24).fit(X % 24, y).summary().facts
+    with pytest.warns(FitWarning, match="not independent"):
+        assert "Series" not in ModeVCM(period=24).fit(X % 24, y).summary().facts
     with pytest.raises(ValueError, match="'t' spans one cycle at most"):
         ModeVCM(period=24, time="t").fit(X % 24, y)
 

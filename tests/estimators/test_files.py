@@ -1,12 +1,14 @@
 """Tables as ``read_csv`` makes them from untidy files."""
 
 import re
+import warnings
 from io import StringIO
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from modevcm import FitWarning
 from tests.estimators.cases import assert_same_fit
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -83,7 +85,8 @@ def test_numbered_identifiers_are_refused_unless_asked_for(make, name, X, y):
     for index in (0, "u"):
         with pytest.raises(ValueError, match=f"'{name}' .* looks like a row identifier"):
             make(index).fit(X, y)
-    assert make(name).fit(X, y).coef_at(1100).index.name == name
+    with warnings.catch_warnings(action="ignore", category=FitWarning):  # u is a covariate now
+        assert make(name).fit(X, y).coef_at(1100).index.name == name
 
 
 @pytest.mark.parametrize("name", ["day", "humid", "width"])

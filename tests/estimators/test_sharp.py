@@ -98,6 +98,7 @@ def test_intervals_follow_the_fitted_value():
     assert covered.between(0.84, 0.95).all()
 
 
+@pytest.mark.filterwarnings("ignore::modevcm.FitWarning")  # hours are alike, and weather bends
 def test_intervals_for_bike_hire_hold_in_every_hour():
     bikes = load_bikeshare()
     X, y = bikes[["hr", "workingday", "temp", "hum"]], bikes["bikers"]

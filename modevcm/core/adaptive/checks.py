@@ -91,15 +91,16 @@ def rows_are_alike(pulls: Vector, noisy: Mask, given: Integers, spent: float) ->
 
 
 def coarse_terms(fit: Estimate, weighting: Weighting) -> tuple[int, ...]:
-    """The terms that leave detail behind which is finer than the top of the ladder."""
+    """The terms that leave detail behind which even the top of the ladder missed."""
     u, X = fit.design.u, fit.design.X
     assert fit.design.basis and u is not None
     pulls, information = fit.weights * fit.residuals, fit.weights / weighting.stretch
     at, top = levels(fit.design.basis, fit.model), top_level(u)
     if len(u) > ENOUGH_ROWS and not (at > 0).any():  # the rounds have just searched far enough
         return ()
-    evidence = screen(u, X, pulls, information, degrees_spent(fit), finer=1)[:, top + 1]
-    limit = max(2 * CONVINCING, evidence.max() / 2)
+    evidence = screen(u, X, pulls, information, degrees_spent(fit), finer=1)
+    evidence = evidence[:, top:].max(axis=1)
+    limit = max(1.5 * CONVINCING, evidence.max() / 2)
     return tuple(np.flatnonzero(np.isfinite(at) & (evidence > limit)).tolist())
 
 

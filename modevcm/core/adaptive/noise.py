@@ -1,8 +1,10 @@
 """A scale for each observation's noise, and with it a bandwidth for each."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from modevcm.core.arrays import Matrix, Vector
 
@@ -13,7 +15,7 @@ DEGREES = 3  # of the t likelihood
 ENOUGH_ROWS = 10_000  # to learn about the noise
 
 
-def thin(rows: Matrix) -> Matrix:
+def thin(rows: NDArray[Any]) -> NDArray[Any]:
     """Evenly spaced rows, if there are more than enough."""
     if len(rows) <= ENOUGH_ROWS:
         return rows

@@ -44,8 +44,8 @@ def detail_evidence(
     largest = np.maximum(z2[:, -1] / rest, 1)
     everywhere = left * (mean - 1 - np.log(mean)) / 2
     in_one_place = (largest - 1 - np.log(largest)) / 2 - np.log(windows)
-    evidence = np.maximum(everywhere, in_one_place)
-    return np.where(series & (largest < EXTREME), 0, evidence)
+    if_series = np.where(largest > EXTREME, in_one_place, 0)
+    return np.where(series, if_series, np.maximum(everywhere, in_one_place))
 
 
 def wander(scores: Matrix) -> Mask:

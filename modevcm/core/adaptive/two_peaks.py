@@ -28,13 +28,14 @@ class SecondPeak:
     share: float
 
 
-def beyond_the_valley(errors: Vector, step: Vector | float) -> Mask | None:
+def beyond_the_valley(errors: Vector, step: Vector | float, alike: bool = False) -> Mask | None:
     """The rows that a clear dip in the errors' density parts from its highest peak.
 
     A window of m sorted errors is narrow where they are dense, and the log of its width
-    has a variance of about 1/m. Errors that are rounded to a ``step`` have false dips.
+    has a variance of about 1/m. Errors that are rounded to a ``step`` have false dips,
+    and so do those that are ``alike``, whose dip must be twice as clear.
     """
-    ordered, best, beyond = np.sort(thin(errors)), CLEAR_DIP, None
+    ordered, best, beyond = np.sort(thin(errors)), CLEAR_DIP * (1 + alike), None
     for share in (0.04, 0.1):
         if (m := int(share * len(ordered))) < 8:
             continue
@@ -82,7 +83,7 @@ def fit_higher_peak(
 
     def second_peak(rows: slice | np.ndarray) -> tuple[Vector, Mask | None]:
         residuals = y[rows] - fit.fitted(u[rows], X[rows])
-        beyond = beyond_the_valley(residuals, step)
+        beyond = beyond_the_valley(residuals, step, fit.dependence is not None)
         if beyond is None and far_group(residuals) is not None:  # or is it only noisier rows?
             beyond = far_group(residuals / fit.scale(u[rows], X[rows]))
         return residuals, beyond
@@ -104,5 +105,5 @@ def fit_higher_peak(
             fit = replace(fit, errors=np.quantile(errors, marks, method="nearest"))
         residuals, again = second_peak(some)
         other = other if again is None else again
-    place = np.median([residuals[other], y[some][other]], axis=1)
-    return fit, SecondPeak(*place.tolist(), float(other.mean()))
+    offset, response = np.median([residuals[other], y[some][other]], axis=1).tolist()
+    return fit, SecondPeak(offset, response, float(other.mean()))

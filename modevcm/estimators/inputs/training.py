@@ -81,7 +81,7 @@ def standardise(
     schema: Schema, rows: Rows, screened: Screened, roles: Roles, modal: bool
 ) -> Training:
     """Check that the numbers leave something to fit, and put them in standard units."""
-    check_rows(*rows.x.shape, 2, "Add rows, drop covariates or merge levels.")
+    check_rows(len(rows.x), rows.x.shape[1], 2, "Add rows, drop covariates or merge levels.")
     places, index = schema.place(rows.u), schema.index.name
     degenerate.check_varies("index", index, rows.u)
     degenerate.check_goes_round(index, places, roles.period)
