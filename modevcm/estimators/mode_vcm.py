@@ -35,6 +35,8 @@ from modevcm.reports.summary import Summary, number
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+MOST_COPIES = 0.45  # of the rows; a bootstrap sample has 0.37, and must keep them
+
 
 class ModeVCM(VaryingCoefficientRegressor):
     """Modal regression with varying coefficients, with bands and prediction intervals.
@@ -157,10 +159,11 @@ class ModeVCM(VaryingCoefficientRegressor):
         u, X, y = rows.u, rows.x, rows.y
         known = read_effects(self.effects, self._schema, X, self._used)
         known = replace(known, subject=rows.subject, time=rows.time)
-        # Copies that no rounding explains, however small the noise, would be interpolated.
+        # If most rows have copies that no rounding explains, the fit would interpolate them.
         places = [each for each in (known.subject, known.time) if each is not None]
         setting = np.column_stack([X, *places]).astype(float) if places else X
-        if copies := repeated_rows(u, setting, y, lambda: 0 * y):
+        copies = repeated_rows(u, setting, y, lambda: 0 * y)
+        if copies := copies * (copies > MOST_COPIES * len(y)):
             once = ~pd.DataFrame(np.column_stack([u, setting, y])).duplicated().to_numpy()
             u, X, y, known = u[once], X[once], y[once], known.only(once)
         fit, peak = fit_higher_peak(u, X, y, self._recipe(), tick, known)

@@ -9,13 +9,14 @@ from modevcm.core.adaptive.climb import Estimate, Weighting
 from modevcm.core.adaptive.dependence import Visits, totals
 from modevcm.core.adaptive.design import Design
 from modevcm.core.adaptive.discover import autocorrelation
-from modevcm.core.adaptive.noise import ENOUGH_ROWS, thin
-from modevcm.core.adaptive.refine import CONVINCING, degrees_spent, levels, screen, top_level
+from modevcm.core.adaptive.noise import thin
+from modevcm.core.adaptive.refine import levels
 from modevcm.core.arrays import Integers, Mask, Matrix, Vector
 from modevcm.core.linear import solve
 
 FALSE_ALARM = 0.005  # the chance that a check for bends fails on a sound fit
 ALIKE = 3.4  # standard errors of autocorrelation
+DETAIL = 3.8  # the same, for the scores of one term along the index
 FEWEST_VALUES = 5  # of a covariate that can bend
 
 
@@ -90,18 +91,18 @@ def rows_are_alike(pulls: Vector, noisy: Mask, given: Integers, spent: float) ->
     return autocorrelation(visits, pulls, spent) > ALIKE
 
 
-def coarse_terms(fit: Estimate, weighting: Weighting) -> tuple[int, ...]:
-    """The terms that leave detail behind which even the top of the ladder missed."""
+def coarse_terms(fit: Estimate) -> tuple[int, ...]:
+    """The terms whose scores agree at neighbouring values of u, as missed detail makes them."""
     u, X = fit.design.u, fit.design.X
     assert fit.design.basis and u is not None
-    pulls, information = fit.weights * fit.residuals, fit.weights / weighting.stretch
-    at, top = levels(fit.design.basis, fit.model), top_level(u)
-    if len(u) > ENOUGH_ROWS and not (at > 0).any():  # the rounds have just searched far enough
-        return ()
-    evidence = screen(u, X, pulls, information, degrees_spent(fit), finer=1)
-    evidence = evidence[:, top:].max(axis=1)
-    limit = max(1.5 * CONVINCING, evidence.max() / 2)
-    return tuple(np.flatnonzero(np.isfinite(at) & (evidence > limit)).tolist())
+    starts = np.flatnonzero(np.append(True, u[1:] > u[:-1]))
+    pulls, z = fit.weights * fit.residuals, np.zeros(X.shape[1])
+    for j in np.flatnonzero(np.isfinite(levels(fit.design.basis, fit.model))):
+        scores = pulls * X[:, j]
+        scores = np.add.reduceat(scores, starts) if len(starts) < len(u) else scores
+        products = scores[1:] * scores[:-1]
+        z[j] = products.sum() / np.sqrt(products @ products + 1e-300)
+    return tuple(np.flatnonzero(z > max(DETAIL, 0.8 * z.max())).tolist())
 
 
 def diagnose(
@@ -114,7 +115,7 @@ def diagnose(
     if fit.working:  # it already allows for likeness, and its drift takes up any detail
         return Diagnosis(bent, None, None)
     alike = rows_are_alike(fit.weights * fit.residuals * scale, noisy, given, 1)
-    return Diagnosis(bent, alike, coarse_terms(fit, weighting))
+    return Diagnosis(bent, alike, coarse_terms(fit))
 
 
 def pile(y: Vector) -> tuple[float, int] | None:

@@ -68,11 +68,9 @@ def top_level(u: Vector) -> int:
     return top
 
 
-def screen(
-    u: Vector, X: Matrix, pulls: Vector, information: Vector, spent: Vector, finer: int = 0
-) -> Matrix:
-    """The evidence that each term lacks detail at each level, and at ``finer`` more."""
-    distinct, top = u[np.append(True, u[1:] > u[:-1])], top_level(u) + finer
+def screen(u: Vector, X: Matrix, pulls: Vector, information: Vector, spent: Vector) -> Matrix:
+    """The evidence that each term lacks detail at each level."""
+    distinct, top = u[np.append(True, u[1:] > u[:-1])], top_level(u)
     starts = np.searchsorted(u, quantiles(distinct, stretches(len(u), top + 1))[:-1])
     filled = np.append(starts[1:] > starts[:-1], True)
     sums = np.zeros((3, X.shape[1], len(starts)))  # over half-stretches, for each term
