@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from modevcm import ModeVCM
+from modevcm import FitWarning, ModeVCM
 from modevcm.datasets import load_bikeshare
 from modevcm.simulation.sharp import SHARP_DESIGNS, sharp_sample
 from tests.estimators.cases import EFFECTS, sample
@@ -98,10 +98,11 @@ def test_intervals_follow_the_fitted_value():
     assert covered.between(0.84, 0.95).all()
 
 
-@pytest.mark.filterwarnings("ignore::modevcm.FitWarning")  # hours are alike, and weather bends
 def test_intervals_for_bike_hire_hold_in_every_hour():
     bikes = load_bikeshare()
     X, y = bikes[["hr", "workingday", "temp", "hum"]], bikes["bikers"]
     seen = (bikes["when"] - bikes["when"].min()).dt.days % 2 == 0
-    lower, upper = ModeVCM("hr").fit(X[seen], y[seen]).predict_interval(X[~seen])
+    with pytest.warns(FitWarning):  # hours are alike, and the weather's effect bends
+        fit = ModeVCM("hr").fit(X[seen], y[seen])
+    lower, upper = fit.predict_interval(X[~seen])
     assert y[~seen].between(lower, upper).groupby(X["hr"]).mean().min() >= 0.8
