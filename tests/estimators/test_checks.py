@@ -181,6 +181,7 @@ def test_copies_within_a_subject_count_once(size):
 
 
 def test_an_old_pickle_has_no_verdicts():
+    pytest.importorskip("numpy", "2.0", reason="NumPy 1 cannot read what NumPy 2 pickled")
     (fit, _), _ = pickle.loads(
         (Path(__file__).parents[1] / "released/fits_1.pickle").read_bytes()
     )
@@ -214,7 +215,7 @@ def test_a_simultaneous_band_holds_whole_curves_and_does_not_depend_on_the_value
         held.append(((lower <= truth(AT)) & (truth(AT) <= upper))["a"].all())
         assert 1.2 < ((upper - lower) / (high - low))["a"].max() < 2
     assert np.mean(held) >= 0.92
-    assert_allclose(fit.bands(AT[:2], simultaneous=True)[1], upper[:2])
+    assert_allclose(fit.bands(AT[:2], simultaneous=True)[1], upper.iloc[:2])
 
 
 def test_the_multiple_is_exact_for_a_constant_and_close_for_a_circle():
