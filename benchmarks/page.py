@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import mixed
 import pandas as pd
 import tables
 from store import HERE, Run
@@ -13,6 +14,8 @@ PAGE = HERE.parent / "book" / "benchmarks.md"
 MARKED = re.compile(r"(<!-- table: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 TABLES: dict[str, Callable[[Run], pd.DataFrame]] = {
+    "mixed_failures": mixed.failures,
+    "mixed_accuracy": mixed.accuracy,
     "stress_labels": tables.stress_labels,
     "stress_curves": tables.stress_curves,
     "stress_coverage": tables.stress_coverage,

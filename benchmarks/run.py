@@ -11,6 +11,7 @@ import machine
 import page
 from checks import run_checks
 from hard import run_dependent, run_sharp
+from mixed import run_mixed
 from peers import run_mgcv, run_ours, run_pygam
 from placebo import run_placebo
 from scale import run_scale
@@ -19,6 +20,7 @@ from store import CACHE, RESULTS, Run, Unavailable
 from stress import run_stress
 
 PARTS = {
+    "mixed": run_mixed,
     "stress": run_stress,
     "mgcv": run_mgcv,
     "pygam": run_pygam,
