@@ -49,7 +49,7 @@ def measure_ours(sample: Sample, estimator: ModeVCM) -> Row:
         "seconds": seconds,
         "knots": fit.n_knots_,
         "converged": int(fit.converged_),
-        "drift": int(bool(fit._model.dependence and fit._model.dependence.drift)),
+        "drift": int("is a drift" in fit.summary().facts.get("Series", "")),
     }
 
 

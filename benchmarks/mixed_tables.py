@@ -11,19 +11,20 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from modevcm.core.arrays import Integers, Matrix, Vector
+from modevcm.core.arrays import Integers, Mask, Matrix, Vector
 from modevcm.simulation.dependent import autoregression
 
 # Each family's traits and their chances. The first is the plain one.
 FAMILIES = {
     "rows": {"independent": 0.55, "panel": 0.15, "growth": 0.15, "series": 0.15},
     "index": {
-        "even": 0.45,
-        "lopsided": 0.11,
-        "five values": 0.11,
-        "gapped": 0.11,
-        "late visit": 0.11,
-        "cycle": 0.11,
+        "even": 0.4,
+        "lopsided": 0.1,
+        "long tail": 0.1,
+        "five values": 0.1,
+        "gapped": 0.1,
+        "late visit": 0.1,
+        "cycle": 0.1,
     },
     "noise": {
         "normal": 0.3,
@@ -49,7 +50,7 @@ FAMILIES = {
         "codes": 0.12,
         "misrecorded": 0.12,
     },
-    "curves": {"smooth": 0.7, "narrow peak": 0.15, "weak effects": 0.15},
+    "curves": {"smooth": 0.64, "narrow peak": 0.12, "high peak": 0.12, "weak effects": 0.12},
 }
 PLAIN = {family: next(iter(traits)) for family, traits in FAMILIES.items()}
 NEW_ROWS = 600
@@ -66,7 +67,7 @@ class Table:
     X: pd.DataFrame
     y: pd.Series
     truth: pd.DataFrame
-    real: Vector
+    real: Mask
 
 
 @dataclass(frozen=True)
@@ -132,9 +133,9 @@ def coefficients(traits: Traits, u: Vector, shape: Vector) -> pd.DataFrame:
         "x5": 0.0,
         "arm": 1.5 * np.sin(turn / 2) if traits["rows"] == "growth" else 0.0,
     }
-    if traits["curves"] == "narrow peak":
-        centre = 0.1 + 0.1 * shape[3]
-        truth["x1"] += 4 * np.exp(-0.5 * ((u - centre) / 0.015) ** 2)
+    if traits["curves"] in ("narrow peak", "high peak"):
+        centre, height = 0.1 + 0.1 * shape[3], 15 if traits["curves"] == "high peak" else 4
+        truth["x1"] += height * np.exp(-0.5 * ((u - centre) / 0.015) ** 2)
     if traits["factor"] != "none":
         truth |= {"g[q]": 0.8, "g[r]": -0.8, "g[s]": 1.2 * np.sin(turn / 2)}
     return pd.DataFrame(truth)
@@ -205,7 +206,7 @@ def draw_table(traits: Traits, n: int, shape: Vector, rng: Random) -> Table:
     X.loc[spoilt, "x2"] += rng.uniform(5, 9, spoilt.sum())
     if traits["covariates"] == "codes":
         X.loc[spoilt, "x2"] = -999
-    X.insert(0, "u", u)
+    X.insert(0, "u", np.exp(8 * u) if traits["index"] == "long tail" else u)
     if grouped:
         X["id"] = subject
     if traits["rows"] == "series":

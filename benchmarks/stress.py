@@ -6,7 +6,7 @@ from samples import STRESS, draw, new_rows
 from store import Row, Run
 
 from modevcm import ModeVCM
-from modevcm.core.adaptive.uncertainty import shortest_interval
+from modevcm.core.mode_vcm.inference import shortest_interval
 from modevcm.simulation import Sample
 from modevcm.simulation.scores import GRID
 
@@ -27,7 +27,7 @@ def interval_scores(new: Sample, fit: ModeVCM) -> Row:
     """The 90% intervals' coverage, and their length over that of equal-tailed ones."""
     lower, upper = fit.predict_interval(new.X, 0.9)
     # Both kinds are a pair of these errors times the row's spread, which cancels.
-    errors = fit._model.errors
+    errors = fit._state.model.errors
     low, high = shortest_interval(errors, 0.9)
     equal_low, equal_high = np.quantile(errors, [0.05, 0.95], method="weibull")
     return {

@@ -1,4 +1,4 @@
-"""Imports point one way: simulation -> estimators -> reports and core."""
+"""Imports point one way, from the estimators down to the core."""
 
 import ast
 import sys
@@ -14,10 +14,15 @@ MAY_IMPORT = {
     "core": set(),
     "datasets": set(),
     "teaching": set(),
-    "reports": {"core"},
-    "estimators": {"core", "reports"},
+    "inputs": {"core"},
+    "checks": {"core", "inputs"},
+    "state": {"core", "inputs"},
+    "reports": {"core", "inputs", "checks", "state"},
+    "estimators": {"core", "inputs", "checks", "state", "reports"},
     "simulation": {"core", "reports", "estimators", "datasets"},
+    "_compat": {"core", "inputs", "state", "reports", "estimators"},
 }
+UPGRADE = ["modevcm", "_compat", "pickles", "upgrade"]  # imported on opening an old pickle
 
 
 def imports(layer):
@@ -42,7 +47,7 @@ def test_every_part_of_the_package_has_a_place():
 @pytest.mark.parametrize("layer", MAY_IMPORT)
 def test_a_layer_imports_only_from_those_below_it(layer):
     for name, path in imports(layer):
-        if name[0] == "modevcm":
+        if name[0] == "modevcm" and name != UPGRADE:
             # any other name is one of the estimators that the package itself exports
             source = next((part for part in name[1:2] if part in MAY_IMPORT), "estimators")
             assert source in {layer, *MAY_IMPORT[layer]}, f"{path} imports {'.'.join(name)}"

@@ -49,7 +49,6 @@ class BSE(TwoStepRegressor):
     """
 
     _modal = False
-    sic_weight = 1.0  # for a pickle that lacks it
 
     def __init__(
         self,

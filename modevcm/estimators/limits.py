@@ -1,4 +1,4 @@
-"""How few rows, and how large a table, a fit can take."""
+"""How large a table a fit can take."""
 
 import os
 import re
@@ -10,15 +10,6 @@ SURELY_FREE = 5e7  # bytes: a fit this small is not worth the asking
 IF_UNKNOWN = 32e9
 CURE = "Fit a random sample of the rows, or fewer covariates."
 PROC, CGROUP = Path("/proc"), Path("/sys/fs/cgroup")
-
-
-def check_rows(n: int, p: int, size: int, cure: str) -> None:
-    """There must be more rows than parameters, when each coefficient has ``size``."""
-    if n <= size * (p + 1):
-        raise ValueError(
-            f"Too few rows: with {p} covariates (each coded level counts as one), this fit "
-            f"needs at least {size * (p + 1) + 1} rows, but n_samples={n}. {cure}"
-        )
 
 
 def read_number(path: Path, name: str = "") -> float:

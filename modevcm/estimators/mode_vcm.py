@@ -1,41 +1,28 @@
 """The estimator that we recommend."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from sklearn.utils.validation import check_is_fitted
 
-from modevcm.core.adaptive.checks import pile, repeated_rows
-from modevcm.core.adaptive.recipe import Recipe
-from modevcm.core.adaptive.two_peaks import SecondPeak, fit_higher_peak
-from modevcm.core.arrays import Integers, Matrix, Vector
-from modevcm.estimators import findings
+from modevcm.checks.run import checks_table, run_checks
+from modevcm.core.arrays import Vector
+from modevcm.core.mode_vcm.fit import fit_mode
 from modevcm.estimators.base import VaryingCoefficientRegressor
-from modevcm.estimators.curved import Curved
-from modevcm.estimators.inputs.columns import as_numbers
-from modevcm.estimators.inputs.effects import check_effects, read_effects
-from modevcm.estimators.inputs.index import IndexScale, find_column
-from modevcm.estimators.inputs.messages import quote, warn
-from modevcm.estimators.inputs.roles import Roles
-from modevcm.estimators.inputs.training import Training
 from modevcm.estimators.options import check_column, check_level
-from modevcm.estimators.reporting import (
-    banded_curves,
-    dependence_facts,
-    diagnostics,
-    draw,
-    rug_marks,
-    summarise_with_margins,
-)
-from modevcm.reports.summary import Summary, number
+from modevcm.inputs.columns import as_numbers
+from modevcm.inputs.effects import check_effects, read_known
+from modevcm.inputs.index import IndexScale, find_column
+from modevcm.inputs.messages import quote, warn
+from modevcm.inputs.roles import Roles
+from modevcm.inputs.training import Training, for_the_mode
+from modevcm.reports import of_fit
+from modevcm.reports.summary import Summary
+from modevcm.state import FitState, rug_marks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-MOST_COPIES = 0.45  # of the rows; a bootstrap sample has 0.37, and must keep them
 
 
 class ModeVCM(VaryingCoefficientRegressor):
@@ -106,13 +93,6 @@ class ModeVCM(VaryingCoefficientRegressor):
     >>> lower, upper = fit.bands([0.7, 0.9])
     """
 
-    # A fit that was pickled before an argument existed finds its default here.
-    groups: Hashable = None
-    time: Hashable = None
-    period: Any = None
-    effects: Mapping[Hashable, str] | None = None
-    _bent: tuple[Hashable, ...] = ()
-
     def __init__(
         self,
         index: Hashable = 0,
@@ -144,79 +124,36 @@ class ModeVCM(VaryingCoefficientRegressor):
             if getattr(self, role) is not None:
                 check_column(role, getattr(self, role))
 
-    def _knots(self) -> Vector:
-        return self._model.knots
-
     def _roles(self) -> Roles:
         return Roles(self.groups, self.time, self.period, strays=True)
 
-    def _recipe(self) -> Recipe:
-        """The parts of the method that are switched on: all of them."""
-        return Recipe()
+    def _solve(self, data: Training, tick: Callable[[], object]) -> FitState:
+        data = for_the_mode(data)
+        rows, known = data.rows, read_known(self.effects, data)
+        solution = fit_mode(rows.u, rows.x, rows.y, known, tick)
+        fit, (findings, bent) = solution.result, run_checks(solution, data)
+        return FitState.of(
+            data,
+            method=self._method,
+            modal=True,
+            model=fit,
+            labels=fit.model.labels,
+            knots=fit.knots,
+            n_rounds=solution.n_rounds,
+            converged=solution.converged,
+            choices=of_fit.modal_choices(fit, data.schema, data.units.y_scale),
+            curved={column: rug_marks(rows.x[:, column]) for column in known.curved},
+            findings=findings,
+            bent=tuple(data.terms[j] for j in bent),
+        )
 
-    def _solve(self, data: Training, tick: Callable[[], object]) -> Integers:
-        rows = data.rows
-        u, X, y = rows.u, rows.x, rows.y
-        known = read_effects(self.effects, self._schema, X, self._used)
-        known = replace(known, subject=rows.subject, time=rows.time)
-        # If most rows have copies that no rounding explains, the fit would interpolate them.
-        places = [each for each in (known.subject, known.time) if each is not None]
-        setting = np.column_stack([X, *places]).astype(float) if places else X
-        copies = repeated_rows(u, setting, y, lambda: 0 * y)
-        if copies := copies * (copies > MOST_COPIES * len(y)):
-            once = ~pd.DataFrame(np.column_stack([u, setting, y])).duplicated().to_numpy()
-            u, X, y, known = u[once], X[once], y[once], known.only(once)
-        fit, peak = fit_higher_peak(u, X, y, self._recipe(), tick, known)
-        self._model = fit
-        self._check(data, peak, copies)
-        units, terms = self._units, np.flatnonzero(self._used).tolist()
-        self._curved = {}
-        for column, j in ((column, terms[column]) for column in known.curved):
-            own = units.x_centre[j - 1], units.x_scale[j - 1], units.y_scale
-            self._curved[j] = Curved(
-                self._schema.terms[j], column, *own, rug_marks(X[:, column])
-            )
-        self.bandwidth_ = float(fit.bandwidth * self._units.y_scale)
-        self.converged_, self.n_iter_ = bool(fit.converged), fit.n_rounds
-        return fit.model.labels
-
-    def _check(self, data: Training, peak: SecondPeak | None, left_out: int) -> None:
-        """Put into words what the checks have found. The fit ``left_out`` this many copies."""
-        fit, rows, units, name = self._model, data.rows, self._units, self._schema.response
-        terms, n = [t for t, used in zip(self._schema.terms, self._used) if used], len(rows.y)
-        self._bent = tuple(terms[j] for j in fit.diagnosis.bent or ())
-        self._findings = found = findings.of_residuals(fit.diagnosis, terms)
-        found["stray_values"] = findings.of_strays(data.strays)
-        steps = np.diff(rows.y)
-        if steps.min() >= 0 or steps.max() <= 0:  # a table sorted by its response
-            found["row_order"] = None
-        if left_out or self.groups is None:
-            copies = left_out or repeated_rows(
-                rows.u, rows.x, rows.y, lambda: fit.unit * fit.scale(rows.u, rows.x)
-            )
-            found["repeats"] = findings.of_repeats(copies, n, bool(left_out))
-        if found.get("repeats"):  # exact copies are twins too
-            found["twins"] = None
-        if peak:
-            offset, response = (
-                peak.offset * units.y_scale,
-                units.restore_response(np.array(peak.response)),
-            )
-            peak = replace(peak, offset=offset, response=float(response))
-        found["second_peak"], found["pile"] = findings.of_second_peak(peak, name), ""
-        if piled := pile(data.response):
-            found["pile"] = findings.of_pile(*piled, n, piled[0] == data.response.min(), name)
+    def _own_attributes(self, state: FitState) -> dict[str, Any]:
+        return {"bandwidth_": float(state.model.kernel.bandwidth * state.units.y_scale)}
 
     @property
     def checks_(self) -> pd.DataFrame:
         """A row for each check: whether it ``passed``, and if not, its ``finding``."""
-        check_is_fitted(self)
-        return findings.checks_table(self._findings)
-
-    def _fitted(self, u: Vector, X: Matrix) -> Vector:
-        for curved in self._curved.values():
-            curved.warn_beyond(X[:, curved.column])
-        return self._model.fitted(u, X)
+        return checks_table(self._fitted().findings)
 
     def curve_of(self, name: Hashable, values: Any, level: float = 0.95) -> pd.DataFrame:
         """The effect g(x) of a curved covariate on the response, with a pointwise band.
@@ -236,10 +173,10 @@ class ModeVCM(VaryingCoefficientRegressor):
         DataFrame of shape (m, 3)
             ``estimate``, ``lower`` and ``upper``. It averages zero over the fitted rows.
         """
-        check_is_fitted(self)
+        state = self._fitted()
         check_level(level)
-        name = find_column("covariate", name, self._schema.columns, [])
-        curved = {each.name: each for each in self._curved.values()}
+        name = find_column("covariate", name, state.schema.columns, [])
+        curved = {state.covariate(column)[0]: column for column in state.curved}
         if name not in curved:
             raise ValueError(
                 f"{quote(name)} is not curved in this fit. Read a coefficient with coef_at, or "
@@ -248,28 +185,7 @@ class ModeVCM(VaryingCoefficientRegressor):
         asked = as_numbers(name, IndexScale(name).read(values), "It held numbers in the fit.")
         if not np.isfinite(asked).all():
             raise ValueError(f"Values of {quote(name)} cannot be missing or infinite.")
-        return curved[name].table(self._model, asked, level)
-
-    def _contrasts(self) -> tuple[Matrix, Vector]:
-        """Each of the user's coefficients as a multiple of a combination of those fitted.
-
-        The multiples are kept apart because, in extreme units, their squares overflow.
-        """
-        contrasts = self._units.coefficient_map()[:, self._used]
-        sizes = np.abs(contrasts).max(axis=1, initial=np.finfo(float).tiny)
-        return contrasts / sizes[:, None], sizes
-
-    def _bands(
-        self, u: Vector, labels: pd.Index, level: float, whole: bool
-    ) -> tuple[pd.DataFrame, pd.DataFrame]:
-        contrasts, sizes = self._contrasts()
-        if whole:
-            sizes = sizes * self._model.whole_curve_factors(contrasts, level)
-        half = self._by_term(
-            self._model.half_widths(u, contrasts, level) * sizes, labels
-        ).to_numpy()
-        centre = self._coefficients(u, labels)
-        return centre - half, centre + half
+        return state.curved_band(curved[name], asked, level)
 
     def bands(
         self, values: Any, level: float = 0.95, *, simultaneous: bool = False
@@ -296,7 +212,8 @@ class ModeVCM(VaryingCoefficientRegressor):
             Each is laid out like ``coef_at(values)``.
         """
         check_level(level)
-        return self._bands(*self._asked(values), level, simultaneous)
+        state = self._fitted()
+        return state.bands(*state.read_index(values), level, simultaneous)
 
     def predict_interval(self, X: Any, level: float = 0.9) -> tuple[Vector, Vector]:
         """The shortest interval that holds each row's response with a given chance.
@@ -316,22 +233,16 @@ class ModeVCM(VaryingCoefficientRegressor):
         lower, upper : ndarray of shape (m,)
         """
         check_level(level)
-        rows, u, covariates = self._read(X)
-        n = len(self._model.errors)
+        rows, state = self._read(X), self._state
+        (u, covariates), n = state.standardise(rows), len(state.model.errors)
         if level > (reach := (n - 1) / (n + 1)):
             warn(
                 f"The {n} errors that the fit keeps support a level of at most {reach:.4g}, so "
                 f"these intervals fall short of level={level}. Lower the level."
             )
-        fitted = self._fitted(u, covariates)
-        below, above = self._model.interval(u, covariates, level) if len(u) else (u, u)
-        return self._per_row(rows, fitted + below), self._per_row(rows, fitted + above)
-
-    def _choices(self) -> dict[str, str]:
-        choices = {"Bandwidth": f"{number(self.bandwidth_)} for a row with typical noise"}
-        if self._model.shift:
-            choices["Noise"] = "skewed, so the fit was moved to its peak"
-        return choices | dependence_facts(self)
+        fitted = state.fitted(u, covariates)
+        below, above = state.model.interval(u, covariates, level) if len(u) else (u, u)
+        return state.per_row(rows, fitted + below), state.per_row(rows, fitted + above)
 
     def summary(self) -> Summary:
         """The labels, the estimates, the choices that the fit made, and any failed checks.
@@ -342,7 +253,7 @@ class ModeVCM(VaryingCoefficientRegressor):
             It prints as text and shows as a table in a notebook. Its ``table`` attribute
             is a DataFrame of the unrounded numbers, with a row for each coefficient.
         """
-        return summarise_with_margins(self)
+        return of_fit.summarise_with_margins(self._fitted())
 
     def plot(self, level: float = 0.95, *, simultaneous: bool = False) -> "Figure":
         """Draw each coefficient with its band, over a rug of the index's values.
@@ -360,7 +271,8 @@ class ModeVCM(VaryingCoefficientRegressor):
             A panel for the intercept and for each covariate.
         """
         check_level(level)
-        return draw(self, banded_curves(self, level, simultaneous))
+        state = self._fitted()
+        return of_fit.draw(state, of_fit.banded_curves(state, level, simultaneous))
 
     def plot_diagnostics(self, X: Any, y: Any) -> "Figure":
         """Draw the residuals and the kernel weights, marking the rows that the fit ignores.
@@ -378,4 +290,4 @@ class ModeVCM(VaryingCoefficientRegressor):
             weight under 0.01 are crosses, and the furthest few carry their row labels.
             Further panels show what any failed checks saw. Stray rows are left out.
         """
-        return diagnostics(self, X, y)
+        return of_fit.diagnostics(self._fitted(), self._read_pairs(X, y))

@@ -1,19 +1,54 @@
 """What VCEM and BSE share: both run the paper's two-step algorithm."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from modevcm.core.arrays import Integers, Vector
 from modevcm.core.knots import MAX_COLUMNS_PER_ROW
 from modevcm.core.settings import Settings
-from modevcm.core.two_step import two_step
+from modevcm.core.two_step import Round, two_step
 from modevcm.estimators.base import VaryingCoefficientRegressor
-from modevcm.estimators.inputs.messages import quote
-from modevcm.estimators.inputs.training import Training
-from modevcm.estimators.limits import check_rows
 from modevcm.estimators.options import check_number
-from modevcm.reports.summary import number
+from modevcm.inputs.degenerate import check_rows
+from modevcm.inputs.messages import number, quote
+from modevcm.inputs.training import Training
+from modevcm.state import FitState
+
+
+def check_knots(n_knots: int, data: Training) -> None:
+    """The rows must be able to carry the knots that were asked for."""
+    u, cure = data.rows.u, f"Lower n_knots={n_knots}, or leave it as None."
+    check_rows(len(u), data.rows.x.shape[1] - 1, n_knots + 4, cure)
+    if (distinct := len(np.unique(u))) < n_knots + 4:
+        raise ValueError(
+            f"The index {quote(data.schema.index.name)} has {distinct} different values, "
+            f"and these splines need at least {n_knots + 4}. {cure}"
+        )
+
+
+def in_standard_units(settings: Settings, y_scale: float) -> Settings:
+    """The settings, with any bandwidth in standard deviations of y."""
+    if settings.bandwidth is None:
+        return settings
+    if not 1e-12 < settings.bandwidth / y_scale < 1e12:  # far outside, the kernel overflows
+        raise ValueError(
+            f"bandwidth must be in the units of y, but {settings.bandwidth:g} is out of all "
+            f"proportion to its standard deviation, {y_scale:g}."
+        )
+    return replace(settings, bandwidth=settings.bandwidth / y_scale)
+
+
+def two_step_choices(fit: Round, modal: bool, y_scale: float) -> dict[str, str]:
+    """In words, the knots, the bandwidth and the penalties."""
+    shapes = {2: ", and curves are straight lines", 3: ", and curves are quadratics"}
+    choices = {"Knots": f"{len(fit.basis.knots)}{shapes.get(fit.size, '')}"}
+    if modal:
+        end = ", at an end of its grid" if fit.bandwidth_at_end else ""
+        choices["Bandwidth"] = number(fit.bandwidth * y_scale) + end
+    lambdas = f"lambda1 {number(fit.lambda1)}, lambda2 {number(fit.lambda2)}"
+    return choices | {"Penalties": lambdas}
 
 
 class TwoStepRegressor(VaryingCoefficientRegressor):
@@ -25,7 +60,7 @@ class TwoStepRegressor(VaryingCoefficientRegressor):
     sic_weight: float
 
     def _settings(self) -> Settings:
-        """The options as the algorithm takes them, in standard units."""
+        """The options as the algorithm takes them. A bandwidth is still in the units of y."""
         return Settings(n_knots=self.n_knots, lambda1=self.lambda1, lambda2=self.lambda2)
 
     def _check_options(self) -> None:
@@ -43,34 +78,29 @@ class TwoStepRegressor(VaryingCoefficientRegressor):
         # the design matrix, its working copies and its Gram matrices; then the table
         return 8 * (3 * columns * (n + columns) + 4.0 * n * (p + 1))
 
-    def _check_knots(self, n_knots: int, u: Vector, p: int) -> None:
-        cure = f"Lower n_knots={n_knots}, or leave it as None."
-        check_rows(len(u), p, n_knots + 4, cure)
-        if (distinct := len(np.unique(u))) < n_knots + 4:
-            raise ValueError(
-                f"The index {quote(self._schema.index.name)} has {distinct} different values, "
-                f"and these splines need at least {n_knots + 4}. {cure}"
-            )
-
-    def _solve(self, data: Training, tick: Callable[[], object]) -> Integers:
-        u, X, y = data.rows.u, data.rows.x, data.rows.y
+    def _solve(self, data: Training, tick: Callable[[], object]) -> FitState:
+        rows, y_scale = data.rows, data.units.y_scale
         if self.n_knots is not None:
-            self._check_knots(self.n_knots, u, X.shape[1] - 1)
-        self._model, rounds = two_step(u, X, y, self._settings(), tick)
+            check_knots(self.n_knots, data)
+        settings = in_standard_units(self._settings(), y_scale)
+        fit, rounds = two_step(rows.u, rows.x, rows.y, settings, tick)
         tick()  # the round that settled it
-        fit = self._model
-        self.lambda1_, self.lambda2_ = float(fit.lambda1), float(fit.lambda2)
-        self.converged_, self.n_iter_ = fit.converged, len(rounds)
-        if self._modal:
-            self.bandwidth_ = fit.bandwidth * self._units.y_scale
-            self.bandwidth_at_end_ = fit.bandwidth_at_end
-        return fit.labels
+        return FitState.of(
+            data,
+            method=self._method,
+            modal=self._modal,
+            model=fit,
+            labels=fit.labels,
+            knots=fit.basis.knots,
+            n_rounds=len(rounds),
+            converged=fit.converged,
+            choices=two_step_choices(fit, self._modal, y_scale),
+        )
 
-    def _choices(self) -> dict[str, str]:
-        shapes = {2: ", and curves are straight lines", 3: ", and curves are quadratics"}
-        choices = {"Knots": f"{self.n_knots_}{shapes.get(self._model.size, '')}"}
-        if self._modal:
-            end = ", at an end of its grid" if self.bandwidth_at_end_ else ""
-            choices["Bandwidth"] = number(self.bandwidth_) + end
-        lambdas = f"lambda1 {number(self.lambda1_)}, lambda2 {number(self.lambda2_)}"
-        return choices | {"Penalties": lambdas}
+    def _own_attributes(self, state: FitState) -> dict[str, Any]:
+        fit = state.model
+        attributes = {"lambda1_": float(fit.lambda1), "lambda2_": float(fit.lambda2)}
+        if state.modal:
+            attributes["bandwidth_"] = fit.bandwidth * state.units.y_scale
+            attributes["bandwidth_at_end_"] = fit.bandwidth_at_end
+        return attributes

@@ -109,16 +109,10 @@ class VCEM(TwoStepRegressor):
             check_number("bandwidth", self.bandwidth, positive=True)
 
     def _settings(self) -> Settings:
-        h = None if self.bandwidth is None else self.bandwidth / self._units.y_scale
-        if h is not None and not 1e-12 < h < 1e12:  # far outside, the kernel overflows
-            raise ValueError(
-                f"bandwidth must be in the units of y, but {self.bandwidth:g} is out of all "
-                f"proportion to its standard deviation, {self._units.y_scale:g}."
-            )
         return replace(
             super()._settings(),
             printed_m_step=self.m_step == "printed",
             printed_edf=self.edf == "functions",
             sic_weight=self.sic_weight,
-            bandwidth=h,
+            bandwidth=self.bandwidth,
         )

@@ -1,6 +1,5 @@
 """A fit in a few lines, as plain text and as HTML."""
 
-import math
 import textwrap
 import unicodedata
 from dataclasses import dataclass, field
@@ -11,24 +10,7 @@ import pandas as pd
 
 from modevcm.core.arrays import Integers, Matrix
 from modevcm.core.labels import LABEL_NAMES
-
-
-def number(value: float, digits: int = 3) -> str:
-    """A number to a few significant digits, with an exponent only when it needs one."""
-    if math.isnan(value):
-        return ""
-    if value == 0:
-        return "0"
-    if 10**digits - 0.5 <= abs(value) < 1e7:
-        return f"{value:.0f}"
-    return f"{value:#.{digits}g}".rstrip(".")
-
-
-def duration(seconds: float) -> str:
-    """A length of time, in the largest unit of which it has two or more."""
-    units = {"years": 365.2425 * 86_400, "days": 86_400, "hours": 3600, "minutes": 60}
-    name = next((name for name, size in units.items() if seconds >= 2 * size), "seconds")
-    return f"{number(seconds / units.get(name, 1), 2)} {name}"
+from modevcm.inputs.messages import number
 
 
 def width(text: str) -> int:

@@ -12,9 +12,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from modevcm import FitWarning, ModeVCM
-from modevcm.core.adaptive.whole_curve import path_length, whole_curve_multiple
+from modevcm.checks.run import CHECKS
+from modevcm.core.mode_vcm.inference import path_length, whole_curve_multiple
 from modevcm.core.strays import stray_limits
-from modevcm.estimators.findings import CHECKS
 from modevcm.simulation.dependent import autoregression
 from tests.estimators.cases import EFFECTS, sample, truth
 

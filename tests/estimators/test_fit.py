@@ -12,7 +12,7 @@ from modevcm import BSE, VCEM
 from modevcm.core.settings import Settings, baseline_settings
 from modevcm.core.two_step import two_step
 from modevcm.datasets import load_boston
-from modevcm.estimators.units import standardise
+from modevcm.inputs.units import standardise
 from tests.estimators.cases import EFFECTS, sample, truth
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -25,7 +25,7 @@ def test_sharp_curves_are_followed_labelled_and_covered(design):
     assert ((fit.coef_at(GRID) - truth) ** 2).mean().max() < 0.06
     assert ((lower <= truth) & (truth <= upper))[["intercept", "x1"]].mean().min() > 0.9
     # the gentle curve beside them stays in the first basis
-    assert fit._model.is_refined(1) and not fit._model.is_refined(2)
+    assert fit._state.model.levels[1] > 0 == fit._state.model.levels[2]
 
 
 def test_a_curve_that_the_first_basis_cannot_see_at_all_is_found():
@@ -96,6 +96,17 @@ def test_intervals_follow_the_fitted_value():
     lower, upper = ModeVCM().fit(X[:3000], y[:3000]).predict_interval(X[3000:])
     covered = y[3000:].between(lower, upper).groupby(pd.qcut(mean, 6), observed=True).mean()
     assert covered.between(0.84, 0.95).all()
+
+
+@pytest.mark.parametrize("period", [2, 3])
+def test_a_large_table_whose_noise_repeats_every_few_rows_gets_intervals_for_each(period):
+    rng, n = np.random.default_rng(4), 10_000 * period
+    X = pd.DataFrame(
+        {"u": range(n), "night": np.arange(n) % period == 0, "x": rng.normal(size=n)}
+    )
+    y = X["x"] + np.where(X["night"], 0.4, 2) * rng.normal(size=n)
+    lower, upper = ModeVCM().fit(X, y).predict_interval(X)
+    assert y.between(lower, upper).groupby(X["night"]).mean().between(0.88, 0.92).all()
 
 
 def test_intervals_for_bike_hire_hold_in_every_hour():

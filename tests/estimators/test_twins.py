@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from modevcm import FitWarning, ModeVCM
-from modevcm.core.adaptive.twins import SEARCHED, find_twins, share_noise
+from modevcm.checks.replicates import SEARCHED, find_near_replicates, share_noise
 from tests.estimators.cases import EFFECTS, sample
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -63,7 +63,7 @@ def test_with_groups_twins_of_different_subjects_pass_however_steady_each_is():
     child, age = np.repeat(np.arange(30), 6), np.tile(np.arange(8.0, 14), 30)
     X = pd.DataFrame({"age": age, "diet": child % 5}, index=child)
     height = 5 * age + X["diet"] + rng.normal(0, 6, 30)[child] + rng.normal(0, 0.4, 180)
-    assert find_twins((age - 8) / 5, X[["diet"]].to_numpy()) is not None
+    assert find_near_replicates((age - 8) / 5, X[["diet"]].to_numpy()) is not None
     assert with_groups(X, height).checks_.loc["twins", "passed"]
 
 
@@ -92,12 +92,12 @@ def test_the_twins_found_are_the_other_readings(times, n, seed):
     rng = np.random.default_rng(seed)
     specimen = rng.permutation(np.tile(np.arange(n), times))
     u, X = rng.random(n)[specimen], rng.normal(size=(n, 6))[specimen]
-    found = find_twins(u, X)
+    found = find_near_replicates(u, X)
     assert len(found.among) <= SEARCHED and (found.twins.sum(axis=1) == times - 1).all()
     assert (specimen[found.rows][:, None] == specimen[found.among])[found.twins].all()
     assert share_noise(found, rng.normal(size=n)[specimen], 0 * u)
     assert not share_noise(found, rng.normal(size=n * times), 0 * u)
-    assert find_twins(rng.random(n), rng.normal(size=(n, 6))) is None
+    assert find_near_replicates(rng.random(n), rng.normal(size=(n, 6))) is None
 
 
 def test_the_panel_sets_each_residual_against_its_twins():

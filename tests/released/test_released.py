@@ -2,6 +2,10 @@
 
 import ast
 import pickle
+import subprocess
+import sys
+from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -10,6 +14,8 @@ from numpy.testing import assert_allclose
 from sklearn.base import clone
 
 from modevcm import BSE
+from modevcm.inputs import schema
+from modevcm.state import FORMAT
 from tests.released import make_pickle, make_pickle_2
 
 HERE = Path(__file__).parent
@@ -89,3 +95,29 @@ def test_a_baseline_pickled_without_a_weight_has_that_of_bic():
     old.__setstate__({name: value for name, value in state.items() if name != "sic_weight"})
     assert repr(old) == "BSE()"
     assert_allclose(clone(old).fit(X, y).predict(X), BSE().fit(X, y).predict(X))
+
+
+def test_a_fit_from_a_later_format_is_refused_with_the_cure():
+    fit = BSE().fit(*make_pickle_2.arrays())
+    fit._state = replace(fit._state, format=FORMAT + 1)
+    with pytest.raises(ValueError, match="Upgrade modevcm, or fit again"):
+        pickle.loads(pickle.dumps(fit))
+
+
+def test_an_old_path_leads_to_the_very_module_that_moved():
+    assert import_module("modevcm.estimators.inputs.schema") is schema
+    with pytest.raises(ModuleNotFoundError):
+        import_module("modevcm.core.adaptive.nothing")
+
+
+def test_no_new_fit_loads_the_retired_code():
+    program = """
+import pickle, sys, modevcm
+from modevcm.datasets import load_ethanol
+data = load_ethanol()
+for estimator in (modevcm.ModeVCM, modevcm.VCEM, modevcm.BSE):
+    pickle.loads(pickle.dumps(estimator("E").fit(data[["E", "C"]], data["NOx"]))).summary()
+print(*sorted(name for name in sys.modules if "_compat." in name))
+"""
+    loaded = subprocess.check_output([sys.executable, "-c", program], text=True)
+    assert loaded.split() == ["modevcm._compat.moved"]

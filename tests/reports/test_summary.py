@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from modevcm.reports.summary import Summary, margins_table, number
+from modevcm.inputs.messages import number
+from modevcm.reports.summary import Summary, margins_table
 
 NAMES = {"u": "<i>âge</i>", "a": "<b>a & b</b>", "b": "$x_1$ in US$", "c": "温度"}
 

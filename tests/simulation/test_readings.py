@@ -8,7 +8,7 @@ from modevcm.core.labels import VARYING
 from modevcm.core.problem import Problem
 from modevcm.core.settings import baseline_settings
 from modevcm.core.two_step import step_one
-from modevcm.estimators.units import standardise
+from modevcm.inputs.units import standardise
 from modevcm.simulation import load_study, load_tables_1_2, paper_sample, readings
 from modevcm.simulation.methods import describe
 from modevcm.simulation.readings import CHOOSING, PRICE, READINGS, choose, estimator, mean_gaps

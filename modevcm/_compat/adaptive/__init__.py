@@ -1,0 +1,1 @@
+"""The retired engine of ModeVCM, once ``modevcm.core.adaptive``. See ``_compat``."""

@@ -1,0 +1,154 @@
+"""Is there pseudoreplication: do rows repeat each other, exactly or nearly?
+
+A row's *twins* are its near-replicates, with almost the same index and covariates.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.stats import rankdata
+
+from modevcm.checks.neighbours import DECLARE
+from modevcm.core.arrays import Integers, Mask, Matrix, Vector
+from modevcm.core.mode_vcm.covariance import Correlated
+from modevcm.core.mode_vcm.fit import Solution
+from modevcm.inputs.effects import count_values
+from modevcm.inputs.training import Training
+
+NEIGHBOURS = 20  # of each row; a larger set of readings leaves none to compare with
+CLOSE, APART = 0.1, 0.25  # of the last neighbour's distance: twins within, and the rest beyond
+SEARCHED, PROBES = 2000, 200  # rows, at most: those among which to look, and for which
+COMMON = 0.15  # the share of rows with twins that chance seldom reaches
+CLEAR, STRONG = 3.5, 0.25  # the twins' excess likeness: in standard errors, and in itself
+LEAST_OWN = 0.05  # the share of its noise that a subject's twin must have to itself
+
+
+@dataclass(frozen=True)
+class NearReplicates:
+    """Some rows that have twins. Each has a row of both masks, whose columns are ``among``."""
+
+    rows: Integers
+    among: Integers
+    twins: Mask
+    others: Mask  # its neighbours that are not its twins
+    crossed: bool  # whether the sets share their values, like the cells of an experiment
+
+    def mean(self, values: Vector, of: Mask) -> Vector:
+        """For each row, the mean value of its ``twins`` or its ``others``."""
+        return of @ values[self.among] / of.sum(axis=1)
+
+
+def slab(u: Vector, X: Matrix) -> Integers:
+    """At most ``SEARCHED`` rows, from a slice of the table that keeps twins together."""
+    if len(u) <= SEARCHED:
+        return np.arange(len(u))
+    along = X @ np.sqrt(np.arange(2, X.shape[1] + 2)) + np.pi * u
+    gaps = np.abs(along - along.mean())
+    # Tied rows all go or all stay, since their order may depend on the response.
+    return np.flatnonzero(gaps < np.partition(gaps, SEARCHED)[SEARCHED])
+
+
+def find_near_replicates(u: Vector, X: Matrix) -> NearReplicates | None:
+    """The rows that stand in tight sets, well apart from the rest, if such rows are common."""
+    among = slab(u, X)
+    if len(among) <= NEIGHBOURS:
+        return None
+    settings = np.column_stack([np.sqrt(12) * u[among], X[among]])  # u runs from 0 to 1
+    probes = np.linspace(0, len(among) - 1, min(PROBES, len(among))).astype(int)
+    distance = cdist(settings[probes], settings)
+    distance[np.arange(len(probes)), probes] = np.inf
+    reach = np.partition(distance, NEIGHBOURS - 1, axis=1)[:, [NEIGHBOURS - 1]]
+    twins = distance <= CLOSE * reach
+    count = twins.sum(axis=1)
+    tight = (count > 0) & (count == np.sum(distance < APART * reach, axis=1))
+    if tight.mean() < COMMON:
+        return None
+    sets = len(among) * np.mean(1 / (1 + count))
+    others = ~twins & (distance <= reach)
+    crossed = bool(count_values(settings).max() < 2 / 3 * sets)
+    return NearReplicates(among[probes[tight]], among, twins[tight], others[tight], crossed)
+
+
+def share_noise(found: NearReplicates, errors: Vector, leverage: Vector) -> bool:
+    """Whether rows' errors are more like their twins' than like their other neighbours'.
+
+    A smooth misfit is shared with all the neighbours, and so cancels. Ranks tame outliers.
+    """
+    n, ranks = len(found.among), np.zeros(len(errors))
+    ranks[found.among] = np.sqrt(12) * (rankdata(errors[found.among]) - (n + 1) / 2) / n
+    contrast = found.mean(ranks, found.twins) - found.mean(ranks, found.others)
+    # Fitting gives independent twins of leverage h a correlation of -h / (1 - h).
+    h = np.minimum(leverage[found.rows], 1 / (1 + found.twins.sum(axis=1)))
+    excess = ranks[found.rows] @ contrast + np.sum(h / (1 - h))
+    # Each product may be counted twice, once from either end.
+    variance = 2 * np.sum(1 / found.twins.sum(axis=1) + 1 / found.others.sum(axis=1))
+    return bool(excess > max(CLEAR * np.sqrt(variance), STRONG * len(found.rows)))
+
+
+def are_overfitted(found: NearReplicates, leverage: Vector) -> bool:
+    """Whether the fit spends over half a parameter on a set, which hides any noise it shares.
+
+    A crossed experiment may rightly have a parameter for every cell.
+    """
+    spent = leverage[found.rows] + found.twins @ leverage[found.among]
+    return bool(spent.mean() > 0.5 and not found.crossed)
+
+
+def expects_shared_noise(covariance: Correlated) -> bool:
+    """Whether the rows are a panel, or a series with tied times whose errors outlast a step."""
+    visits, lasting = (
+        covariance.visits,
+        covariance.components.range > 2 * covariance.visits.step,
+    )
+    return visits.is_panel or (lasting and len(visits.times) < len(visits.rows))
+
+
+def agree_too_well(found: NearReplicates, covariance: Correlated) -> bool:
+    """Whether twins are mostly rows of one subject, with next to no noise of their own.
+
+    The fit then trusts the slightest difference between them, so that mere errors in reading
+    a covariate pull its effect towards zero.
+    """
+    visits, subject = covariance.visits, np.full(len(covariance.precision), np.nan)
+    subject[visits.rows] = visits.subject
+    same = subject[found.rows, None] == subject[found.among]
+    shares = covariance.describe()
+    own = 1 - shares.subject - shares.serial
+    return bool(own < LEAST_OWN and same[found.twins].mean() > 0.5)
+
+
+def check_twins(solution: Solution) -> str:
+    """Whether the fit may have taken several readings of one thing for several things."""
+    fit, covariance = solution.last, solution.last.loss.covariance
+    found = find_near_replicates(fit.design.u, fit.design.X)
+    if found is None:
+        return ""
+    if isinstance(covariance, Correlated) and expects_shared_noise(covariance):
+        shared = agree_too_well(found, covariance)
+    else:
+        shared = share_noise(found, fit.residuals / solution.scales.rows, fit.leverage)
+    return (shared or are_overfitted(found, fit.leverage)) * (
+        "Many rows have twins, with almost the same index and covariates. Either "
+        "twins share their noise, or the fit follows each set too closely to tell. If they are "
+        "readings of one specimen, each passes for fresh evidence, so noise looks like effects "
+        "and the bands can mislead. Average each specimen's readings into one row."
+    )
+
+
+def check_repeats(data: Training) -> str | None:
+    """The exact copies were counted, and if very many left out, as the table was read."""
+    n = len(data.response)
+    if len(data.rows.y) < n:
+        effect = "Each copy would pass for fresh evidence, so the fit counted each row once."
+    elif data.rows.subject is None:
+        effect = (
+            "Each copy passes for fresh evidence, so noise looks like effects and the bands "
+            "are too narrow."
+        )
+    else:
+        return None
+    return bool(data.n_copies) * (
+        f"{data.n_copies} of {n} rows repeat another row exactly. {effect} Drop the copies "
+        f"with drop_duplicates(), unless they are real. {DECLARE}"
+    )

@@ -1,0 +1,48 @@
+"""Run every check, and lay out the findings."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from modevcm.checks import bend, neighbours, replicates, values
+from modevcm.core.mode_vcm.fit import Solution
+from modevcm.inputs.training import Training
+
+CHECKS = (
+    "stray_values",
+    "bend",
+    "row_order",
+    "repeats",
+    "second_peak",
+    "pile",
+    "basis",
+    "twins",
+)
+EXACT = 1e-5  # a fit with less noise than this leaves only rounding errors to look at
+
+
+def run_checks(solution: Solution, data: Training) -> tuple[dict[str, str | None], list[int]]:
+    """Each finding, and the columns of the fitted X with which the residuals bend."""
+    found = {
+        "stray_values": values.check_strays(data),
+        "repeats": replicates.check_repeats(data),
+        "second_peak": values.check_second_peak(solution, data),
+        "pile": values.check_pile(data),
+    }
+    bent = None
+    if solution.last.loss.unit > EXACT:
+        bent = bend.bent_columns(solution.last)
+        found["bend"] = bend.finding(bent, data)
+        found["row_order"] = neighbours.check_row_order(solution, data)
+        found["basis"] = neighbours.check_basis(solution, data)
+        # exact copies are twins too
+        found["twins"] = None if found["repeats"] else replicates.check_twins(solution)
+    return {name: found.get(name) for name in CHECKS}, bent or []
+
+
+def checks_table(findings: Mapping[str, str | None]) -> pd.DataFrame:
+    """A row for every check. One that is not among the findings does not apply."""
+    texts = [findings.get(name) for name in CHECKS]
+    passed = pd.array([None if text is None else not text for text in texts], dtype="boolean")
+    table = {"passed": passed, "finding": [text or "" for text in texts]}
+    return pd.DataFrame(table, pd.Index(CHECKS, name="check"))

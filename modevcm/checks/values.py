@@ -1,0 +1,74 @@
+"""Are there values that the model does not describe: strays, a second peak, or a pile?"""
+
+import numpy as np
+
+from modevcm.core.arrays import Mask, Vector
+from modevcm.core.mode_vcm.fit import Solution
+from modevcm.core.mode_vcm.robust import robust_scale
+from modevcm.inputs.messages import number, quote
+from modevcm.inputs.training import Training
+
+FAR = 4.0  # scales of the noise
+
+
+def check_strays(data: Training) -> str:
+    """The strays were found, and their rows left out, as the table was read."""
+    return "; ".join(data.strays) + bool(data.strays) * (
+        ", far from its other values. Such a code or slip would steer the fit, so those rows "
+        'were left out. Correct them, or make them NaN and pass missing="drop". If they are '
+        "real, take a logarithm of the column, or make it a category."
+    )
+
+
+def far_group(errors: Vector) -> Mask:
+    """Rows that lie far out on one side, and do not thin out as a tail does.
+
+    A broad second peak makes no dip. But beyond any point, a tail that is exponential or
+    heavier has a standard deviation of at least its mean.
+    """
+    distances = errors / robust_scale(errors)
+    for side in (distances, -distances):
+        far = side > FAR
+        if far.sum() >= max(20, 0.03 * len(side), 4 * np.count_nonzero(side < -FAR)):
+            excess = side[far] - FAR
+            if np.median(excess) > FAR and excess.std() < 0.85 * excess.mean():
+                return far
+    return np.zeros(len(errors), dtype=bool)
+
+
+def check_second_peak(solution: Solution, data: Training) -> str:
+    """The rows beyond a valley in the residuals' density, or else a far group of them."""
+    fit, other = solution.last, solution.other_peak
+    if not other.any() and far_group(fit.residuals).any():  # or is it only noisier rows?
+        other = far_group(fit.residuals / solution.scales.rows)
+    if not other.any():
+        return ""
+    y = data.rows.y[solution.order]
+    offset = np.median((y - fit.loss.y + fit.residuals)[other]) * data.units.y_scale
+    response = float(np.median(data.units.restore_response(y[other])))
+    return (
+        f"{quote(data.schema.response)} has a second peak near {number(response)}, which is "
+        f"{number(abs(offset))} {'above' if offset > 0 else 'below'} the fit and holds "
+        f"{other.mean():.0%} of the rows. The fit follows the higher peak, and says nothing of "
+        "those rows. Add a covariate that tells the two kinds of row apart, or fit each kind "
+        "alone."
+    )
+
+
+def check_pile(data: Training) -> str:
+    """The smallest or the largest response is far commoner than the next few."""
+    y = data.response
+    for end, side in (("smallest", y), ("largest", -y)):
+        count = np.count_nonzero(side == side.min())
+        if count < max(5, 0.025 * len(y)):
+            continue
+        nearby = np.unique(side, return_counts=True)[1][1:4].max()
+        if count > 3 * nearby + 2 * np.sqrt(nearby):
+            return (
+                f"{quote(data.schema.response)} sits at its {end} value, {y[side.argmin()]:g}, "
+                f"in {count} of {len(y)} rows, as at a limit of detection. Effects vanish "
+                "there, so constant ones can seem to vary. Use the uncensored values if they "
+                "exist, or fit a range of the index or covariates in which the limit is seldom "
+                "reached."
+            )
+    return ""

@@ -1,0 +1,125 @@
+"""Products with Π, whose cost for a row does not depend on the size of the basis.
+
+Between two knots only four B-splines are not zero. So we multiply with those four, a
+run of rows at a time, and turn the sums into the functions of each basis at the end.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from modevcm.core.arrays import Integers, Matrix, Vector
+
+BLOCK = 2**17  # entries multiplied at once: few enough to stay in the processor's cache
+HELD = 2**22  # a Π with more entries than this is rebuilt for each product
+
+
+@dataclass(frozen=True)
+class Term:
+    """One coefficient's columns of Π, which are ``x`` times some functions.
+
+    In row i those are G times the splines, of which ``values[:, i]`` holds the few from
+    number ``first[i]`` on. Without G, ``values`` holds the functions themselves.
+    """
+
+    x: Vector
+    values: Matrix
+    first: Integers | None = None
+    G: Matrix | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """How many functions it has, and of how many splines they are made."""
+        return (len(self.values),) * 2 if self.G is None else self.G.shape
+
+
+class DesignMatrix:
+    """The columns of Π that some terms make up. It is quickest with rows in order of u."""
+
+    def __init__(self, terms: list[Term], n: int) -> None:
+        self.terms, self.n = terms, n
+        self.edges = np.cumsum([(0, 0), *(term.shape for term in terms)], axis=0)
+        self.width = sum(len(term.values) for term in terms)
+        self.held = self.build(slice(0, n)) if n * self.width <= HELD else None
+        self.banded = any(term.G is not None for term in terms)
+        cuts = {*range(0, n, max(BLOCK // max(self.width, 1), 1000)), n}
+        for first in {id(t.first): t.first for t in terms if t.first is not None}.values():
+            cuts.update((np.flatnonzero(first[1:] != first[:-1]) + 1).tolist())
+        self.cuts = sorted(cuts)
+        if self.banded:
+            self.places = np.hstack(list(map(self.splines_of, terms, self.edges[:, 1])))
+
+    def splines_of(self, term: Term, offset: int) -> Integers:
+        """The splines that a term has in each run, numbered among those of all terms."""
+        starts = np.array(self.cuts[:-1])
+        first = np.zeros_like(starts) if term.first is None else term.first[starts]
+        return offset + first[:, None] + np.arange(len(term.values))
+
+    def build(self, rows: slice) -> Matrix:
+        """Each covariate times its splines that are not zero, with a column for each row."""
+        local, start = np.empty((self.width, rows.stop - rows.start)), 0
+        for term in self.terms:
+            end = start + len(term.values)
+            np.multiply(term.values[:, rows], term.x[rows], out=local[start:end])
+            start = end
+        return local
+
+    def runs(self) -> Iterator[tuple[slice, Integers | slice, Matrix]]:
+        """For each run between knots: its rows, its splines, and their values times x."""
+        for run, ends in enumerate(pairwise(self.cuts)):
+            rows = slice(*ends)
+            local = self.build(rows) if self.held is None else self.held[:, rows]
+            yield rows, self.places[run] if self.banded else slice(None), local
+
+    def to_functions(self, sums: Matrix) -> Matrix:
+        """G times an array that has a row for each spline."""
+        if not self.banded:
+            return sums
+        pieces = zip(self.terms, np.split(sums, self.edges[1:-1, 1]), strict=True)
+        return np.concatenate([each if t.G is None else t.G @ each for t, each in pieces])
+
+    def to_splines(self, coef: Matrix) -> Matrix:
+        """Gᵀ times an array that has a row for each function."""
+        if not self.banded:
+            return coef
+        pieces = zip(self.terms, np.split(coef, self.edges[1:-1, 0]), strict=True)
+        return np.concatenate([each if t.G is None else t.G.T @ each for t, each in pieces])
+
+    def __matmul__(self, coef: Matrix) -> Matrix:
+        """Πγ, for one γ or for each column of a matrix."""
+        coef = self.to_splines(coef)
+        product = np.empty((self.n, *coef.shape[1:]))
+        for rows, splines, local in self.runs():
+            product[rows] = local.T @ coef[splines]
+        return product
+
+    def products(self, values: Matrix) -> Matrix:
+        """Πᵀ times a vector, or times each column of a matrix."""
+        sums = np.zeros((self.edges[-1, 1], *values.shape[1:]))
+        for rows, splines, local in self.runs():
+            sums[splines] += local @ values[rows]
+        return self.to_functions(sums)
+
+    def normal_equations(self, y: Vector, weights: Vector) -> tuple[Matrix, Vector]:
+        """ΠᵀWΠ and ΠᵀWY."""
+        size, root = self.edges[-1, 1], np.sqrt(weights)
+        gram, moment, y = np.zeros((size, size)), np.zeros(size), root * y
+        for rows, splines, local in self.runs():
+            weighted = local * root[rows]
+            gram[square(splines)] += weighted @ weighted.T
+            moment[splines] += weighted @ y[rows]
+        return self.to_functions(self.to_functions(gram).T), self.to_functions(moment)
+
+    def variances(self, covariance: Matrix) -> Vector:
+        """The variance of each entry of Πγ, given the covariance of γ."""
+        covariance, variances = self.to_splines(self.to_splines(covariance).T), np.empty(self.n)
+        for rows, splines, local in self.runs():
+            variances[rows] = np.einsum("ji,ji->i", covariance[square(splines)] @ local, local)
+        return variances
+
+
+def square(splines: Integers | slice) -> tuple[Integers | slice, Integers | slice]:
+    """The rows and the columns of a matrix that belong to some splines."""
+    return (splines, splines) if isinstance(splines, slice) else (splines[:, None], splines)

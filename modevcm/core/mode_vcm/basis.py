@@ -1,0 +1,158 @@
+"""Spline bases in levels, each twice as fine as the last, and ordered from straight to bent."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from scipy.interpolate import BSpline
+from scipy.linalg import eigh, null_space
+
+from modevcm.core.arrays import Integers, Matrix, Vector
+from modevcm.core.splines import Basis, bsplines, inner_products
+
+SMALLEST_GAP = 1e-5  # between knots; closer ones make roughness too large to compute with
+CROWDED = 6.0  # some part of the range holds this many times its even share of the values
+
+
+def quantiles(ordered: Vector, count: int) -> Vector:
+    """The ends of ``count`` intervals that share some sorted values equally."""
+    ranks = np.arange(len(ordered))
+    return np.interp(np.linspace(0, ranks[-1], count + 1), ranks, ordered)
+
+
+@dataclass(frozen=True)
+class IndexTransform:
+    """Maps [low, high] to [0, 1]: evenly within ``width`` of ``centre``, then by logarithms."""
+
+    low: float = 0.0
+    high: float = 1.0
+    centre: float = 0.0
+    width: float = np.inf
+
+    def compress(self, x: Vector) -> Vector:
+        """The transform, before its ends are moved to 0 and 1."""
+        return x if self.width == np.inf else np.arcsinh((x - self.centre) / self.width)
+
+    def __call__(self, x: Vector) -> Vector:
+        """Where the values lie. Those beyond an end are held there."""
+        start, end = self.compress(np.array([self.low, self.high]))
+        return np.clip((self.compress(x) - start) / (end - start), 0, 1)
+
+    def inverse(self, places: Vector) -> Vector:
+        """The values that lie at these places."""
+        start, end = self.compress(np.array([self.low, self.high]))
+        x = start + places * (end - start)
+        return x if self.width == np.inf else self.centre + self.width * np.sinh(x)
+
+
+def choose_transform(distinct: Vector, low: float, high: float) -> IndexTransform:
+    """A linear one, or if the values crowd together, the one that spreads them most."""
+    marks = quantiles(distinct, min(max(len(distinct) // 25, 4), 16, len(distinct) - 1))
+    gaps = np.diff(marks)
+    if gaps.min() * len(gaps) * CROWDED > high - low:
+        return IndexTransform(low, high)
+    densest, widths = marks[gaps.argmin()] + gaps.min() / 2, gaps.min() * 2.0 ** np.arange(12)
+    transforms = [IndexTransform(low, high, densest, width) for width in widths]
+    return max(transforms, key=lambda transform: np.diff(transform(marks)).min())
+
+
+def demmler_reinsch(splines: BSpline, u: Vector, cyclic: bool = False) -> Matrix:
+    """A matrix G whose curves are a constant, and then centred ones, ever more bent."""
+    values = splines(u)
+    # one more observation, spread evenly over [0, 1], covers any gap in the sample
+    products = (values.T @ values + inner_products(splines)) / (len(u) + 1)
+    zeros = [products.sum(axis=0)]  # each curve's mean
+    if cyclic:  # and the jumps in its value, slope and curvature where the cycle closes
+        zeros += [splines(1.0, order) - splines(0.0, order) for order in range(3)]
+    allowed = null_space(zeros / np.linalg.norm(zeros, axis=1, keepdims=True))
+    bending = allowed.T @ inner_products(splines, 2) @ allowed
+    rotation = eigh(bending, allowed.T @ products @ allowed, check_finite=False)[1]
+    return np.vstack([np.ones(len(products)), (allowed @ rotation).T])
+
+
+@dataclass(frozen=True)
+class SplineBasis(Basis):
+    """The basis of one level, along the index or else along this ``column`` of X."""
+
+    transform: IndexTransform
+    level: int = 0
+    cyclic: bool = False
+    column: int | None = None
+
+    def __call__(self, u: Vector) -> Matrix:
+        """The functions at some values, of shape (n, q)."""
+        return super().__call__(self.transform(u))
+
+    @property
+    def knots(self) -> Vector:
+        """The interior knots."""
+        return self.transform.inverse(super().knots)
+
+
+def n_intervals(n: int, level: int) -> int:
+    """Into how many intervals the knots cut n rows: 7 to 17, doubled at each level."""
+    return (min(max(n // 50, 6), 16) + 1) * 2**level
+
+
+def quantile_basis(
+    u: Vector, level: int = 0, cyclic: bool = False, ends: tuple[float, float] = (0.0, 1.0)
+) -> SplineBasis:
+    """Cubic splines with knots at quantiles of u's distinct values, or at the values."""
+    distinct = np.unique(np.append(u, ends) if cyclic else u)
+    transform = IndexTransform() if cyclic else choose_transform(distinct, *ends)
+    places, count = transform(distinct), n_intervals(len(u), level)
+    most = places[1:-1] if cyclic else places[2:-2]  # as many functions as values
+    knots = quantiles(places, count)[1:-1] if count <= len(most) else most
+    knots = knots[np.diff(knots, prepend=0) > SMALLEST_GAP]
+    degree = 3 if cyclic else min(len(places) - 1, 3)
+    splines = bsplines(knots[knots < 1 - SMALLEST_GAP], degree)
+    # between the values too, so that a curve cannot hide its size there
+    G = demmler_reinsch(splines, quantiles(places, 6 * len(splines.c)), cyclic)
+    return SplineBasis(splines, G, transform, level, cyclic)
+
+
+def covariate_basis(X: Matrix, column: int) -> SplineBasis:
+    """The basis of a curved covariate. Its curves average zero over the rows."""
+    x = X[:, column]
+    basis = quantile_basis(x, ends=(x.min(), x.max()))
+    means = basis.G @ basis.splines(basis.transform(x)).mean(axis=0)
+    means[0] = 0
+    return replace(basis, G=basis.G - means[:, None], column=column)
+
+
+@dataclass(frozen=True)
+class Bases:
+    """The bases in use. A row of γ has the constant, then the other functions of each."""
+
+    parts: tuple[SplineBasis, ...]
+
+    @cached_property
+    def functions(self) -> list[Integers]:
+        """Where each part's functions stand in that row. The constant is shared."""
+        edges = np.cumsum([1, *(len(part.G) - 1 for part in self.parts)])
+        return [np.append(0, np.arange(*pair)) for pair in pairwise(edges)]
+
+    @property
+    def size(self) -> int:
+        """The length of the row."""
+        return int(self.functions[-1][-1]) + 1
+
+    @property
+    def curved(self) -> list[int]:
+        """The columns of X that have a basis of their own."""
+        return [part.column for part in self.parts if part.column is not None]
+
+    def __call__(self, u: Vector, column: int | None = None) -> Matrix:
+        """B(u), of shape (n, q). The functions along anything else are zero."""
+        return self.curves(np.eye(self.size), u, column)
+
+    def curves(self, gamma: Matrix, values: Vector, column: int | None = None) -> Matrix:
+        """The curve of each row of γ, a column each: along the index, or a column of X."""
+        total = np.tile(gamma[:, 0], (len(values), 1))
+        for part, functions in zip(self.parts, self.functions, strict=True):
+            if part.column == column:
+                coef = (gamma[:, functions[1:]] @ part.G[1:]).T.copy()
+                curve = BSpline.construct_fast(part.splines.t, coef, part.splines.k)
+                total += curve(part.transform(values))
+        return total

@@ -1,0 +1,138 @@
+"""Variance components: the correlation R of dependent rows, and its inverse in linear time.
+
+R is a nugget, plus AR(1) errors in time, plus a random intercept and slope for each subject.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg.lapack import dpttrf, dpttrs
+
+from modevcm.core.arrays import Integers, Mask, Matrix, Vector
+from modevcm.core.mode_vcm.model import Known
+
+FEWEST_BLOCKS = 12
+
+
+@dataclass(frozen=True)
+class Visits:
+    """Some ``rows``, by subject and then by time. A series is a single subject.
+
+    A subject's random slope runs along ``place``, which is in [0, 1].
+    """
+
+    rows: Integers
+    subject: Integers
+    time: Vector
+    place: Vector
+
+    @classmethod
+    def of(cls, u: Vector, known: Known, order: Integers) -> "Visits":
+        """The table's rows, taken in this order. The index is the time unless it is a cycle."""
+        subject = np.zeros(len(u), dtype=int) if known.subject is None else known.subject[order]
+        time = u * (not known.cyclic) if known.time is None else known.time[order]
+        rows = np.lexsort((time, subject))
+        return cls(rows, subject[rows], time[rows], (time if known.cyclic else u)[rows])
+
+    def only(self, kept: Mask) -> "Visits":
+        """Those of the rows that are marked."""
+        kept = kept[self.rows]
+        return Visits(self.rows[kept], self.subject[kept], self.time[kept], self.place[kept])
+
+    @property
+    def is_panel(self) -> bool:
+        """Whether there are several subjects."""
+        return len(self.subjects) > 1
+
+    @cached_property
+    def waits(self) -> Vector:
+        """The time since the row before, which is infinite for a subject's first."""
+        waits = np.diff(self.time, prepend=0)
+        waits[np.diff(self.subject, prepend=-1) != 0] = np.inf
+        return waits
+
+    @cached_property
+    def times(self) -> Integers:
+        """The first row at each time. Rows at one time share their AR(1) error."""
+        return np.flatnonzero(self.waits)
+
+    @cached_property
+    def subjects(self) -> Integers:
+        """Each subject's first row."""
+        return np.flatnonzero(self.waits == np.inf)
+
+    @cached_property
+    def step(self) -> float:
+        """The usual wait between two times of a subject, or zero if there is none."""
+        waits = self.waits[(self.waits > 0) & (self.waits < np.inf)]
+        return float(np.median(waits)) if len(waits) else 0.0
+
+    @cached_property
+    def clusters(self) -> Integers:
+        """The first row of each subject, or in a single series, of each long block of time."""
+        if self.is_panel:
+            return self.subjects
+        count = max(round(1.5 * len(self.rows) ** (1 / 3)), FEWEST_BLOCKS)
+        return np.unique(self.times[len(self.times) * np.arange(count) // count])
+
+
+def totals(values: Matrix, starts: Integers) -> Matrix:
+    """The sums over runs of rows, which lie along the last axis."""
+    return values if len(starts) == values.shape[-1] else np.add.reduceat(values, starts, -1)
+
+
+def spread_out(values: Matrix, starts: Integers, n: int) -> Matrix:
+    """A value for each run, repeated for each of its rows."""
+    return values if len(starts) == n else np.repeat(values, np.diff(starts, append=n), -1)
+
+
+@dataclass(frozen=True)
+class Components:
+    """The parts of R, where a row's noise has a variance of about one. The default is R = I.
+
+    ``nugget`` and ``serial`` are variances, and the AR(1) correlation over a time t is
+    exp(-t / range). A subject adds two standard normal variables, times ``intercept`` +
+    ``tilt`` v and times ``slope`` v, where v runs from -1 to 1 with the place.
+    """
+
+    nugget: float = 1.0
+    serial: float = 0.0
+    range: float = 1.0
+    intercept: float = 0.0
+    tilt: float = 0.0
+    slope: float = 0.0
+
+    def loadings(self, visits: Visits) -> Matrix:
+        """What each of a subject's two variables adds to each row."""
+        v = 2 * visits.place - 1
+        return np.array([self.intercept + self.tilt * v, self.slope * v])
+
+    def solve_series(self, visits: Visits, values: Matrix) -> tuple[Matrix, float]:
+        """``solve``, without the random effects. The AR(1) precision is tridiagonal."""
+        times, n = visits.times, len(visits.rows)
+        weighted, log_det = values / self.nugget, n * np.log(self.nugget)
+        if not self.serial:
+            return weighted, log_det
+        decay = visits.waits[times] / self.range
+        carried, fresh = np.exp(-decay), self.serial * np.maximum(-np.expm1(-2 * decay), 1e-9)
+        diagonal = 1 / fresh + np.diff(times, append=n) / self.nugget
+        diagonal[:-1] += (carried**2 / fresh)[1:]
+        pivots, multipliers, _ = dpttrf(diagonal, -(carried / fresh)[1:])
+        serial = dpttrs(pivots, multipliers, totals(weighted, times).T)[0].T
+        weighted -= spread_out(serial, times, n) / self.nugget
+        return weighted, log_det + np.log(fresh * pivots).sum()
+
+    def solve(self, visits: Visits, values: Matrix) -> tuple[Matrix, float]:
+        """R⁻¹ times each row of ``values``, and log det R, by Woodbury's identity."""
+        if not (self.intercept or self.tilt or self.slope):
+            return self.solve_series(visits, values)
+        Z, subjects = self.loadings(visits), visits.subjects
+        solved, log_det = self.solve_series(visits, np.vstack([Z, values]))
+        products = totals(Z[:, None] * solved, subjects)  # (2, 2 + values, subjects)
+        (a, b), (_, d) = products[:, :2] + np.eye(2)[:, :, None]  # a 2 by 2 matrix for each
+        first, second, det = products[0, 2:], products[1, 2:], a * d - b**2
+        effects = np.array([d * first - b * second, a * second - b * first]) / det
+        effects = spread_out(effects, subjects, len(visits.rows))
+        shared = solved[0] * effects[0] + solved[1] * effects[1]
+        return solved[2:] - shared, log_det + np.log(det).sum()

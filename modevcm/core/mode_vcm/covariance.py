@@ -1,0 +1,120 @@
+"""The working covariance of the errors. Independence is the simplest, and shows what one does.
+
+Rows lie along the last axis of every array of scores.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from modevcm.core.arrays import Matrix, Vector
+from modevcm.core.mode_vcm.banded import HELD, DesignMatrix
+from modevcm.core.mode_vcm.components import Components, Visits, totals
+
+
+@dataclass(frozen=True)
+class Dependence:
+    """The shares of a row's variance that are its subject's and AR(1), and what follows.
+
+    ``design_effect`` rows say as much about the noise's size or shape as one independent row.
+    """
+
+    subject: float = 0.0
+    serial: float = 0.0
+    range: float = 0.0
+    n_subjects: int = 0
+    n_clusters: float = np.inf
+    design_effect: float = 1.0
+
+
+class Independence:
+    """Each row's error is its own."""
+
+    def equations(
+        self, Pi: DesignMatrix, fitted: Vector, errors: Vector, information: Vector
+    ) -> tuple[Matrix, Vector]:
+        """ΠᵀΣ⁻¹Π and ΠᵀΣ⁻¹z, for the working response z = fitted + errors."""
+        return Pi.normal_equations(fitted + errors, information)
+
+    def score_variance(self, Pi: DesignMatrix, scores: Vector) -> Matrix:
+        """The variance of Πᵀ scores, as the data shows it: the middle of a sandwich."""
+        return Pi.normal_equations(scores, scores**2)[0]
+
+    def cluster_scores(self, Pi: DesignMatrix, scores: Vector) -> Matrix:
+        """Πᵀ scores, with a column for each cluster of dependent rows."""
+        return np.empty((0, 0))
+
+    def describe(self) -> Dependence:
+        """The covariance in a few numbers."""
+        return Dependence()
+
+
+@dataclass(frozen=True)
+class Correlated(Independence):
+    """The errors of the ``visits``, each times the root of its precision, have covariance R.
+
+    The precision is a row's expected information. It is zero for an outlier, which is no visit.
+    """
+
+    components: Components
+    visits: Visits
+    precision: Vector
+    grams: dict[DesignMatrix, Matrix] = field(default_factory=dict, init=False, repr=False)
+
+    def standardise(self, values: Matrix) -> Matrix:
+        """The visits' values, in order and over their spread."""
+        return values.take(self.visits.rows, axis=-1) * self.precision[self.visits.rows] ** 0.5
+
+    def solve(self, values: Matrix) -> Matrix:
+        """Σ⁻¹ times each row of ``values``."""
+        solved = np.zeros(values.shape)
+        solved[:, self.visits.rows] = self.components.solve(
+            self.visits, self.standardise(values)
+        )[0]
+        return solved * self.precision**0.5
+
+    def errors(self, scores: Vector) -> Vector:
+        """The errors that would have these scores under least squares."""
+        return np.divide(scores, self.precision, 0 * scores, where=self.precision > 0)
+
+    def equations(
+        self, Pi: DesignMatrix, fitted: Vector, errors: Vector, information: Vector
+    ) -> tuple[Matrix, Vector]:
+        if Pi not in self.grams:  # expected information does not change with the fit
+            gram = np.hstack([Pi.products(self.solve(some).T) for some in in_parts(Pi)])
+            self.grams[Pi] = (gram + gram.T) / 2
+        z = fitted + self.errors(information * errors)
+        return self.grams[Pi], Pi.products(self.solve(z[None])[0])
+
+    def score_variance(self, Pi: DesignMatrix, scores: Vector) -> Matrix:
+        sums = self.cluster_scores(Pi, scores)
+        return sums @ sums.T
+
+    def cluster_scores(self, Pi: DesignMatrix, scores: Vector) -> Matrix:
+        rows, clusters = self.visits.rows, self.visits.clusters
+        scores = self.solve(self.errors(scores)[None])[0]
+        sums = np.vstack([totals((some * scores)[:, rows], clusters) for some in in_parts(Pi)])
+        sums -= sums.mean(axis=1, keepdims=True)
+        return sums * np.sqrt(len(clusters) / max(len(clusters) - 1, 1))
+
+    def describe(self) -> Dependence:
+        parts, visits, n = self.components, self.visits, len(self.visits.rows)
+        random = float(np.mean(np.sum(parts.loadings(visits) ** 2, axis=0)))
+        subject, serial = np.array([random, parts.serial]) / (
+            random + parts.serial + parts.nugget
+        )
+        # The squares of normal errors correlate as the squares of the entries of R.
+        others = np.sum(np.diff(visits.subjects, append=n) ** 2) / n - 1  # of a row's subject
+        times = 1 / np.tanh(visits.step / parts.range) if serial else 1
+        near = min(times * n / len(visits.times) - 1, others)
+        effect = 1 + subject**2 * others + serial * (serial + 2 * subject) * near
+        counts = len(visits.subjects), len(visits.clusters)
+        return Dependence(subject, serial, parts.range, *counts, effect)
+
+
+def in_parts(Pi: DesignMatrix) -> Iterator[Matrix]:
+    """The columns of Π as the rows of a few matrices, none of them very large."""
+    count = Pi.edges[-1, 0]
+    for units in np.array_split(np.eye(count), min(1 + Pi.n * count // HELD, count)):
+        yield np.ascontiguousarray((Pi @ units.T).T)

@@ -1,0 +1,65 @@
+"""The design matrix Π, held as its factors: the covariates, and each basis at the rows."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.interpolate import BSpline
+
+from modevcm.core.arrays import Mask, Matrix, Vector
+from modevcm.core.mode_vcm.banded import DesignMatrix, Term
+from modevcm.core.mode_vcm.basis import Bases, SplineBasis
+
+FEW_ROWS = 1000  # up to here, skipping the zeros costs more than it saves
+
+
+def tabulate(basis: SplineBasis, u: Vector, X: Matrix) -> Term:
+    """A basis at some rows, as a term whose covariate is 1."""
+    ones, splines = np.broadcast_to(1.0, len(u)), basis.splines
+    if len(u) <= FEW_ROWS or basis.column is not None:
+        along = u if basis.column is None else X[:, basis.column]
+        return Term(ones, np.ascontiguousarray(basis(along).T))
+    sparse = BSpline.design_matrix(basis.transform(u), splines.t, splines.k, extrapolate=True)
+    values = sparse.data.reshape(len(u), -1).T.copy()
+    return Term(ones, values, sparse.indices[:: len(values)].copy(), basis.G)
+
+
+@dataclass(frozen=True)
+class Design:
+    """Some rows, and the ``tables`` of the bases at them. It is quickest in order of u."""
+
+    bases: Bases
+    u: Vector
+    X: Matrix
+    tables: tuple[Term, ...]
+    recent: dict[bytes, DesignMatrix] = field(default_factory=dict, init=False, repr=False)
+
+    @classmethod
+    def of(cls, bases: Bases, u: Vector, X: Matrix) -> "Design":
+        """The design of some rows."""
+        return cls(bases, u, X, tuple(tabulate(part, u, X) for part in bases.parts))
+
+    def including(self, basis: SplineBasis) -> "Design":
+        """The same rows, with one more basis."""
+        tables = (*self.tables, tabulate(basis, self.u, self.X))
+        return Design(Bases((*self.bases.parts, basis)), self.u, self.X, tables)
+
+    def term(self, j: int, keep: Mask) -> Term:
+        """The columns of term j that ``keep`` marks, which all belong to one basis."""
+        last, functions = keep.nonzero()[0][-1], self.bases.functions
+        k = next(k for k, own in enumerate(functions) if own[-1] >= last)
+        table, kept = self.tables[k], keep[functions[k]]
+        x = self.X[:, j] if self.bases.parts[k].column is None else table.x
+        if table.G is None:
+            return Term(x, table.values if kept.all() else table.values[kept])
+        return replace(table, x=x, G=table.G[kept]) if last else Term(x, table.x[None])
+
+    def matrix(self, keep: Mask) -> DesignMatrix:
+        """The columns of Π that belong to the marked entries of γ."""
+        key = keep.tobytes()
+        Pi = self.recent.pop(key, None) or DesignMatrix(
+            [self.term(j, keep[j]) for j in range(len(keep)) if keep[j].any()], len(self.X)
+        )
+        self.recent[key] = Pi
+        if len(self.recent) > 2:  # a fit goes back and forth between two
+            del self.recent[next(iter(self.recent))]
+        return Pi

@@ -1,0 +1,117 @@
+"""The whole of ModeVCM's algorithm."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from modevcm.core.arrays import Integers, Mask, Matrix, Vector
+from modevcm.core.mode_vcm.bandwidth import choose_kernel, kernel_loss
+from modevcm.core.mode_vcm.components import Visits
+from modevcm.core.mode_vcm.design import Design
+from modevcm.core.mode_vcm.irls import Estimate, select_and_fit
+from modevcm.core.mode_vcm.mixture import RIVAL, second_peak
+from modevcm.core.mode_vcm.model import Known, first_model
+from modevcm.core.mode_vcm.refinement import refine
+from modevcm.core.mode_vcm.reml import fit_covariance
+from modevcm.core.mode_vcm.result import ModalFit
+from modevcm.core.mode_vcm.robust import OUTLIER, robust_scale, rounding_step, subsample
+from modevcm.core.mode_vcm.scale import Scales, VarianceFunction, fit_scales
+from modevcm.core.mode_vcm.start import mallows_weights, robust_start
+
+MAX_STARTS, MAX_ROUNDS = 3, 30
+LEARNING_ROUNDS = 4  # then the scales stay, or they and the fit could chase each other
+SETTLED = 0.3  # standard errors: two rounds whose fits are this close agree
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The result, and for the checks the last round, which has the rows in this ``order``."""
+
+    result: ModalFit
+    last: Estimate
+    scales: Scales
+    other_peak: Mask
+    order: Integers
+    n_rounds: int
+    converged: bool
+
+
+def fit_mode(
+    u: Vector,
+    X: Matrix,
+    y: Vector,
+    known: Known = Known(),  # noqa: B008 (it is immutable)
+    on_round: Callable[[], object] = lambda: None,
+) -> Solution:
+    """Fit the mode of y. The index is on [0, 1], X is standardised after its column of ones,
+    and y has median zero and a robust scale of one.
+    """
+    order = row_order(u, X, y)
+    u, X, y = u[order], X.T.take(order, axis=1).T, y[order]
+    visits, mallows = Visits.of(u, known, order), mallows_weights(X)
+    set_aside = np.zeros(len(y), dtype=bool)
+
+    # 1. Give every term a coarse spline basis (model.py, basis.py).
+    bases, model = first_model(u, X, known)
+    for _ in range(MAX_STARTS):
+        # 2. Grow a first fit under Huber's loss, distrusting far-off covariates (start.py).
+        fit = robust_start(Design.of(bases, u, X), model, y, mallows * ~set_aside)
+        scales, settled = Scales(VarianceFunction(), np.ones(len(y))), False
+        history: list[tuple[Hashable, Vector]] = []
+        while not settled and len(history) < MAX_ROUNDS:
+            # 3. Leave out bad leverage points, and estimate each row's noise scale (scale.py).
+            kept = ~set_aside & ~bad_leverage(fit, mallows, scales)
+            if len(history) < LEARNING_ROUNDS:
+                scales = fit_scales(fit, kept, scales)
+            # 4. Choose the kernel, and calibrate it to act as a log likelihood (bandwidth.py).
+            errors = (fit.errors / scales.rows)[kept & scales.noisy]
+            kernel = choose_kernel(errors, fit.design_effect)
+            loss = kernel_loss(y, kernel, scales.rows, kept)
+            if history:  # the start's own errors would pass for detail or dependence
+                # 5. Give more knots to any curve that lacks detail (refinement.py).
+                fit = refine(fit, loss)
+                # 6. Choose the working covariance, which is often independence (reml.py).
+                loss = replace(loss, covariance=fit_covariance(fit, loss, scales, visits))
+            # 7. Choose labels and smoothness by their evidence (search.py), and fit (irls.py).
+            fit = select_and_fit(fit.design, fit.model, loss, fit.residuals)
+            # 8. Stop when this round agrees with an earlier one.
+            settled = any(agrees(fit, *earlier) for earlier in history)
+            history.append((choices(fit), fit.residuals))
+            on_round()
+        # 9. If a second peak rivals the first, start again without its rows (mixture.py).
+        other_peak = second_peak(fit.residuals, rounding_step(subsample(y)), fit.design_effect)
+        if other_peak.mean() < RIVAL or np.array_equal(other_peak, set_aside):
+            break
+        set_aside = other_peak
+
+    # 10. Keep what bands and prediction intervals need (result.py, inference.py).
+    result, other = ModalFit.of(fit, kernel, scales), other_peak | set_aside
+    return Solution(result, fit, scales, other, order, len(history), settled and fit.converged)
+
+
+def row_order(u: Vector, X: Matrix, y: Vector) -> Integers:
+    """The rows in order of u, then of y and X, so that the table's own order cannot matter."""
+    order = np.argsort(u)
+    return order if np.diff(u[order]).all() else np.lexsort((X.sum(axis=1), y, u))
+
+
+def bad_leverage(fit: Estimate, mallows: Vector, scales: Scales) -> Mask:
+    """The rows that are far off both in a covariate and in their error.
+
+    Even a tiny kernel weight would let such a row, with its long lever, tilt the fit.
+    """
+    errors = fit.errors / scales.rows
+    return (mallows < 1) & (np.abs(errors) > OUTLIER * robust_scale(errors[scales.noisy]))
+
+
+def choices(fit: Estimate) -> Hashable:
+    """The labels, and the kind of covariance."""
+    return fit.model.labels.tobytes(), type(fit.loss.covariance)
+
+
+def agrees(fit: Estimate, chosen: Hashable, residuals: Vector) -> bool:
+    """Whether a fit made these choices and, for all practical purposes, has these residuals."""
+    distance = fit.weights @ (fit.residuals - residuals) ** 2
+    close = distance < SETTLED**2 * max(fit.degrees_of_freedom.sum(), 1)
+    return bool(close and choices(fit) == chosen)

@@ -1,0 +1,68 @@
+"""A model: each term's label, basis and prior. The first one holds what the user knows."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from modevcm.core.arrays import Integers, Mask, Matrix, Vector
+from modevcm.core.labels import CONSTANT, VARYING, ZERO, free_entries
+from modevcm.core.mode_vcm.basis import Bases, covariate_basis, quantile_basis
+
+VAGUE = 1e-8  # the least prior precision, as a share of the information in the data
+
+
+@dataclass(frozen=True)
+class Known:
+    """Whether u = 0 and u = 1 are one point, and the columns of X whose kind is given.
+
+    Each row may have a ``subject``, numbered from 0, and a ``time`` in [0, 1] other than u.
+    """
+
+    cyclic: bool = False
+    constant: tuple[int, ...] = ()
+    varying: tuple[int, ...] = ()
+    curved: tuple[int, ...] = ()
+    subject: Integers | None = None
+    time: Vector | None = None
+
+
+@dataclass(frozen=True)
+class Model:
+    """A term is a column of X, with a row of the coefficients γ. Term 0 is the intercept."""
+
+    labels: Integers  # (p + 1,)
+    precision: Matrix  # (p + 1, q): of the normal prior on each entry of γ
+    evidence: Matrix  # (p + 1, 3): log posterior odds of zero, constant and varying
+    span: Mask  # (p + 1, q): the entries of γ that would be estimated if every term varied
+    allowed: Mask  # (p + 1, 3): the labels that a term may have
+
+    @cached_property
+    def free(self) -> Mask:
+        """The entries of γ that are estimated."""
+        return self.span & free_entries(self.labels, self.span.shape[1])
+
+
+def first_model(u: Vector, X: Matrix, known: Known) -> tuple[Bases, Model]:
+    """Every term in the coarsest basis, and with the simplest label that it may have."""
+    coarsest = quantile_basis(u, cyclic=known.cyclic)
+    bases = Bases((coarsest, *(covariate_basis(X, j) for j in known.curved)))
+    span = np.tile(np.arange(bases.size) < len(coarsest.G), (X.shape[1], 1))
+    for j, functions in zip(known.curved, bases.functions[1:], strict=True):
+        span[j] = np.isin(np.arange(bases.size), functions[1:])  # no constant: g is centred
+    span[list(known.constant), 1:] = False
+    allowed = np.ones((X.shape[1], 3), dtype=bool)
+    allowed[0, ZERO] = False
+    allowed[list(known.constant)] = np.arange(3) == CONSTANT
+    allowed[[*known.varying, *known.curved]] = np.arange(3) == VARYING
+    labels, precision = allowed.argmax(axis=1), np.where(span, VAGUE * len(u), 0.0)
+    return bases, Model(labels, precision, np.zeros(allowed.shape), span, allowed)
+
+
+def levels(bases: Bases, model: Model) -> Vector:
+    """The level of each term's basis, or NaN if it can have no curve along the index."""
+    found = np.full(len(model.labels), np.nan)
+    for part, functions in zip(bases.parts, bases.functions, strict=True):
+        if part.column is None:
+            found[model.span[:, functions[-1]]] = part.level
+    return found

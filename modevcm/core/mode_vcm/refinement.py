@@ -1,0 +1,136 @@
+"""Give a curve a finer basis when the residuals hold detail that it lacks."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from modevcm.core.arrays import Mask, Matrix, Vector
+from modevcm.core.labels import VARYING
+from modevcm.core.mode_vcm.banded import BLOCK
+from modevcm.core.mode_vcm.basis import n_intervals, quantile_basis, quantiles
+from modevcm.core.mode_vcm.covariance import Correlated
+from modevcm.core.mode_vcm.design import Design
+from modevcm.core.mode_vcm.irls import Estimate, Loss, irls, select_and_fit
+from modevcm.core.mode_vcm.model import Model, levels
+from modevcm.core.mode_vcm.robust import SAMPLE_SIZE
+
+FEWEST_ROWS = 5  # between two knots
+MOST_KNOTS = 600
+SUGGESTIVE, CONVINCING = 2.0, 7.0  # log Bayes factors: for a curve, and for any other term
+EXTREME = 100.0  # one window's z², as a multiple of the others'
+
+
+def most_knots(n: int) -> float:
+    """How many knots n rows can carry."""
+    return min(n / FEWEST_ROWS, MOST_KNOTS)
+
+
+def detail_evidence(
+    score: Matrix, information: Matrix, squares: Matrix, spent: Vector, serial: Mask | bool
+) -> Vector:
+    """The log Bayes factor for detail, from each term's sums over half-overlapping windows.
+
+    Detail everywhere makes z² average more than the degrees of freedom that the term has
+    not ``spent``. Detail in one place makes one z² stand out from the rest. ``serial`` scores
+    show both at every level, and are left to the covariance unless one place is extreme.
+    """
+    windows = (score.shape[1] + 1) / 2  # that would fit side by side
+    left = np.maximum(windows - spent, windows / 3)
+    # the scores' own squares keep a noisy window from passing for detail
+    z2 = score**2 / (np.maximum(information, squares) + 1e-300)
+    mean = np.maximum(z2.sum(axis=1) / z2.shape[1] * windows / left, 1)
+    z2 = np.sort(score**2 / (information + 1e-300))
+    rest = np.maximum(z2[:, int(0.85 * z2.shape[1])] / 3, 1)
+    largest = np.maximum(z2[:, -1] / rest, 1)
+    everywhere = left * (mean - 1 - np.log(mean)) / 2
+    in_one_place = (largest - 1 - np.log(largest)) / 2 - np.log(windows)
+    extreme = in_one_place * (largest > EXTREME)
+    return np.where(serial, extreme, np.maximum(everywhere, in_one_place))
+
+
+def looks_serial(u: Vector, X: Matrix, scores: Vector) -> Mask:
+    """The terms whose scores, in order of u, are a series with fresh noise at every step.
+
+    Their variogram grows in proportion to the lag. That of a missed curve grows as its square,
+    and that of independent rows is flat. Heavily tied rows are in no order of time.
+    """
+    starts = np.flatnonzero(np.append(True, u[1:] > u[:-1]))
+    alike = scores[1:] @ scores[:-1] > 0.1 * (scores @ scores)
+    if not (alike and 3 * len(starts) > len(u) > 100):
+        return np.zeros(X.shape[1], dtype=bool)
+    own = np.add.reduceat(X.T * scores, starts, axis=1)
+    one, two, four = (np.mean((own[:, k:] - own[:, :-k]) ** 2, axis=1) for k in (1, 2, 4))
+    return (two - one > 5.5 * one / np.sqrt(len(starts))) & (four - two < 2.6 * (two - one))
+
+
+def missing_detail(fit: Estimate, loss: Loss) -> Matrix:
+    """The evidence that each term lacks detail, with a column for each level."""
+    u, X, weights = fit.design.u, fit.design.X, loss.weights(fit.residuals)
+    scores, information = weights * fit.residuals, weights / loss.rho
+    distinct, top = u[np.append(True, u[1:] > u[:-1])], 0
+    while n_intervals(len(u), top) < min(most_knots(len(u)) // 2 + 1, len(distinct)):
+        top += 1
+    starts = np.searchsorted(u, quantiles(distinct, n_intervals(len(u), top + 1))[:-1])
+    filled = np.append(starts[1:] > starts[:-1], True)
+    sums = np.zeros((3, X.shape[1], len(starts)))  # over half-windows, for each term
+    for some in np.array_split(np.arange(X.shape[1]), min(1 + X.size // BLOCK, X.shape[1])):
+        x, places = X.T[some[0] : some[-1] + 1], np.ix_(some, filled)
+        own = scores * x
+        for total, each in zip(sums, (own, information * x * x, own**2), strict=True):
+            total[places] = np.add.reduceat(each, starts[filled], axis=1)
+    evidence, spent = np.zeros((X.shape[1], top + 1)), fit.degrees_of_freedom
+    serial = looks_serial(u[:SAMPLE_SIZE], X[:SAMPLE_SIZE], scores[:SAMPLE_SIZE])
+    for level in range(top, 0, -1):
+        windows = sums[..., :-1] + sums[..., 1:]
+        score, precision, squares = windows[..., filled[:-1] | filled[1:]]
+        evidence[:, level] = detail_evidence(score, precision, squares, spent, serial)
+        sums, filled = windows[..., ::2], filled[::2] | filled[1::2]
+    return evidence
+
+
+def move_to_level(fit: Estimate, j: int, level: int) -> tuple[Design, Model]:
+    """Give term j a curve in the basis of this level, which joins the design if it is new."""
+    design, model = fit.design, fit.model
+    if level not in (part.level for part in design.bases.parts):
+        design = design.including(quantile_basis(design.u, level, design.bases.parts[0].cyclic))
+    bases = design.bases
+    functions = bases.functions[[part.level for part in bases.parts].index(level)]
+    more = (0, 0), (0, bases.size - model.span.shape[1])
+    span, precision = np.pad(model.span, more), np.pad(model.precision, more)
+    span[j] = np.isin(np.arange(bases.size), functions)
+    precision[j, functions[1:]] = 1 / fit.loss.unit**2  # loose, until the search picks a prior
+    labels = np.where(np.arange(len(span)) == j, VARYING, model.labels)
+    return design, replace(model, labels=labels, span=span, precision=precision)
+
+
+def loosely_held(design: Design, model: Model, loss: Loss, residuals: Vector) -> Vector:
+    """The residuals of a fit in which any refined curves have a loose prior.
+
+    Such a curve follows any run of rows that agree, but no lone outlier. So a short, high
+    peak has its full weight when the search picks the smoothness.
+    """
+    refined = levels(design.bases, model) > 0
+    if not refined.any():
+        return residuals
+    precision = model.precision.copy()
+    precision[refined, 1:] = np.minimum(precision[refined, 1:], 1 / loss.unit**2)
+    return irls(design, replace(model, precision=precision), loss, residuals).residuals
+
+
+def refine(fit: Estimate, loss: Loss) -> Estimate:
+    """Refine the term that lacks the most detail and fit again, until none lacks any.
+
+    The evidence takes the scores as independent. Dependent ones show detail at every level.
+    """
+    while not isinstance(fit.loss.covariance, Correlated):
+        needed = np.where(fit.model.labels == VARYING, SUGGESTIVE, CONVINCING)
+        gain = missing_detail(fit, loss) - needed[:, None]
+        gain *= np.arange(gain.shape[1]) > levels(fit.design.bases, fit.model)[:, None]
+        if gain.max() <= 0:
+            break
+        j, level = divmod(int(gain.argmax()), gain.shape[1])
+        # one level to spare: the prior does the smoothing
+        design, model = move_to_level(fit, j, min(level + 1, gain.shape[1] - 1))
+        residuals = loosely_held(design, model, loss, fit.residuals)
+        fit = select_and_fit(design, model, loss, residuals)
+    return fit

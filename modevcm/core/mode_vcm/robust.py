@@ -1,0 +1,42 @@
+"""Robust summaries, and the subsample from which a large table's noise is learned."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from modevcm.core.arrays import Integers, Vector
+
+SMALLEST_SCALE = 1e-6  # of the spread of y; an exact fit would give a scale of zero
+OUTLIER = 3.5  # robust scales
+SAMPLE_SIZE = 10_000
+
+
+@lru_cache(4)
+def sample_rows(n: int) -> Integers:
+    """A random choice of rows, always the same. Every kth row would lock on to a cycle."""
+    return np.sort(np.random.default_rng(0).choice(n, SAMPLE_SIZE, replace=False))
+
+
+def subsample(rows: NDArray[Any]) -> NDArray[Any]:
+    """At most ``SAMPLE_SIZE`` of the rows, in their order."""
+    return rows if len(rows) <= SAMPLE_SIZE else rows[sample_rows(len(rows))]
+
+
+def median(values: Vector) -> float:
+    """np.median, in a fifth of the time."""
+    low, high = (len(values) - 1) // 2, len(values) // 2
+    middle = np.partition(values, high)
+    return float(middle[: low + 1].max() + middle[high]) / 2
+
+
+def robust_scale(residuals: Vector) -> float:
+    """The median absolute residual, in the multiple that is σ for normal noise."""
+    return max(median(np.abs(residuals)) / 0.6745, SMALLEST_SCALE)
+
+
+def rounding_step(y: Vector) -> float:
+    """The step to which the responses are rounded, or next to nothing if they are not."""
+    steps = np.diff(np.sort(y))
+    return float(steps[steps > 0].min(initial=np.ptp(y)))

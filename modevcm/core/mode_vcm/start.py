@@ -1,0 +1,67 @@
+"""A first fit that neither wild responses nor wild covariates can drag away."""
+
+from functools import reduce
+
+import numpy as np
+
+from modevcm.core.arrays import Matrix, Vector
+from modevcm.core.mode_vcm.design import Design
+from modevcm.core.mode_vcm.irls import TOLERANCE, Estimate, Loss, irls, select_and_fit
+from modevcm.core.mode_vcm.model import Model
+from modevcm.core.mode_vcm.refinement import loosely_held, refine
+from modevcm.core.mode_vcm.robust import SAMPLE_SIZE, robust_scale, subsample
+
+CORNER = 0.7  # of Huber's loss, in robust scales
+MAX_PASSES = 20
+SHRINK = 0.85  # a pass must cut the residuals' scale to this share, or it is the last
+
+
+def mallows_weights(X: Matrix) -> Vector:
+    """One for an ordinary row, and down to 1/81 for a row with a far-off covariate."""
+    low, middle, high = np.quantile(subsample(X), [0.25, 0.5, 0.75], axis=0)
+    spread = np.where(high > low, (high - low) / 1.349, np.inf)  # a rare level is not far
+    distance = reduce(np.maximum, (abs(x - m) / s for x, m, s in zip(X.T, middle, spread)))
+    return np.clip(distance / 3, 1, 3) ** -4
+
+
+def huber_weights(scaled: Vector) -> Vector:
+    """Those of a loss that is squared up to the corner, and absolute beyond."""
+    return 1 / np.maximum(np.abs(scaled) / CORNER, 1)
+
+
+def huber_loss(y: Vector, unit: float, mallows: Vector) -> Loss:
+    """Huber's loss for noise of scale ``unit``. A rough fit to it will do."""
+
+    def weights(residuals: Vector) -> Vector:
+        return mallows / unit**2 * huber_weights(residuals / unit)
+
+    return Loss(y, weights, rho=1.0, unit=unit, tolerance=TOLERANCE * len(y) / 25)
+
+
+def grow(design: Design, model: Model, y: Vector, mallows: Vector) -> Estimate:
+    """Add terms, and failing that detail, for as long as the residuals keep shrinking."""
+    first, residuals, unit, used = design, y, 1.0, mallows > 0
+    for _ in range(MAX_PASSES):
+        loss = huber_loss(y, unit, mallows)
+        residuals = loosely_held(design, model, loss, residuals)
+        fit = select_and_fit(design, model, loss, residuals, quick=design is first)
+        if robust_scale(fit.errors[used]) > SHRINK * unit:
+            fit = refine(fit, loss)
+            if fit.design is design or robust_scale(fit.errors[used]) > SHRINK * unit:
+                break
+        design, model, residuals = fit.design, fit.model, fit.residuals
+        unit = robust_scale(fit.errors[used])
+    return fit
+
+
+def robust_start(design: Design, model: Model, y: Vector, mallows: Vector) -> Estimate:
+    """Grow a model under Huber's loss. ``y`` has median zero and a robust scale of one."""
+    if len(y) <= 2 * SAMPLE_SIZE:
+        return grow(design, model, y, mallows)
+    # A sample of the rows finds the model, and all of them then look for finer detail.
+    sample = Design.of(design.bases, subsample(design.u), subsample(design.X))
+    fit = grow(sample, model, subsample(y), subsample(mallows))
+    design = reduce(Design.including, fit.design.bases.parts[len(design.tables) :], design)
+    residuals = y - design.matrix(fit.model.free) @ fit.gamma[fit.model.free]
+    loss = huber_loss(y, robust_scale(fit.errors[fit.weights > 0]), mallows)
+    return refine(irls(design, fit.model, loss, residuals), loss)

@@ -1,0 +1,86 @@
+"""Covariates as columns of numbers: each level against a reference level."""
+
+from collections import Counter
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from modevcm.core.arrays import Matrix
+from modevcm.inputs.columns import Column, as_numbers
+from modevcm.inputs.messages import listing, quote, warn
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """A column of X. It is numeric unless it has ``levels``, the first its reference."""
+
+    name: Hashable
+    levels: tuple[Hashable, ...] = ()
+
+    @classmethod
+    def of(cls, name: Hashable, column: Column) -> "Covariate":
+        """The coding of a complete column, all of whose levels occur."""
+        if isinstance(column, np.ndarray):
+            return cls(name)
+        if isinstance(column, pd.Index):
+            raise ValueError(
+                f"{quote(name)} holds dates or durations, which only the index may. Make it "
+                "the index, drop it, or turn it into numbers such as days since a start."
+            )
+        levels = tuple(column.categories)
+        warn_of_levels(name, levels, np.bincount(column.codes))
+        return cls(name, levels)
+
+    @property
+    def terms(self) -> list[Hashable]:
+        """The names of its coefficients."""
+        if not self.levels:
+            return [self.name]
+        return [f"{self.name}[{level}]" for level in self.levels[1:]]
+
+    def code(self, column: Column) -> Matrix:
+        """A complete column as an array with one column for each term."""
+        if not self.levels:
+            return as_numbers(self.name, column, "It held numbers in the fit.")[:, None]
+        codes, found = pd.factorize(column)
+        position = {level: i for i, level in enumerate(self.levels)}
+        if unseen := [level for level in found if level not in position]:
+            raise ValueError(
+                f"{quote(self.name)} has levels that the fit has not seen: {listing(unseen)}. "
+                f"It knows {listing(self.levels)}. Drop or recode those rows, or fit again."
+            )
+        positions = np.array([position[level] for level in found], dtype=int)[codes]
+        return np.equal.outer(positions, np.arange(1, len(self.levels)))
+
+
+def warn_of_levels(name: Hashable, levels: tuple[Hashable, ...], counts: np.ndarray) -> None:
+    """Point out levels that say nothing, rest on one row, or look like slips of typing."""
+    if len(levels) == 1:
+        warn(f"{quote(name)} is constant, always {quote(levels[0])}, so it is left out.")
+    elif lone := [level for level, count in zip(levels, counts) if count == 1]:
+        warn(
+            f"{quote(name)} has levels with a single row: {listing(lone)}. One row cannot tell "
+            "an effect from noise, so consider merging them with other levels."
+        )
+    plain = [str(level).strip().casefold() for level in levels]
+    spellings = Counter(plain)
+    if alike := [level for level, key in zip(levels, plain) if spellings[key] > 1]:
+        warn(
+            f"{quote(name)} has levels that differ only in case or spaces: {listing(alike)}. "
+            "They are fitted apart; str.strip() and str.lower() would merge them."
+        )
+
+
+def term_names(covariates: list[Covariate]) -> list[Hashable]:
+    """The name of every coefficient. The intercept's, the first, gives way in a clash."""
+    terms = [term for covariate in covariates for term in covariate.terms]
+    if clashes := [term for term, count in Counter(terms).items() if count > 1]:
+        raise ValueError(
+            f"{listing(clashes)} would name both a level and another term. Rename a column."
+        )
+    intercept = "intercept"
+    while intercept in terms:
+        intercept = f"({intercept})"
+    return [intercept, *terms]

@@ -1,0 +1,72 @@
+"""What the user knows of some covariates, as columns of the coded X."""
+
+from collections.abc import Hashable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from modevcm.core.arrays import Integers, Matrix
+from modevcm.core.mode_vcm.model import Known
+from modevcm.inputs.index import find_column
+from modevcm.inputs.messages import listing, quote, warn
+from modevcm.inputs.training import Training
+
+KINDS = ("constant", "varying", "curved")
+FEWEST_VALUES = 5  # of a covariate that can bend
+
+
+def count_values(X: Matrix) -> Integers:
+    """The number of different values in each column."""
+    return 1 + np.count_nonzero(np.diff(np.sort(X.T), axis=1), axis=1)
+
+
+def check_effects(effects: object) -> None:
+    """A mapping from columns to the three kinds, or None."""
+    if effects is None:
+        return
+    if not isinstance(effects, Mapping | pd.Series):
+        raise ValueError(
+            f'effects must be a dict, such as {{"treated": "constant"}}, not {quote(effects)}.'
+        )
+    for name, kind in effects.items():
+        if not isinstance(kind, str) or kind not in KINDS:
+            drop = " To have no effect, drop the column from X." if kind == "zero" else ""
+            raise ValueError(
+                f"effects gives {quote(name)} the label {quote(kind)}. "
+                f"Choose one of {listing(KINDS)}.{drop}"
+            )
+
+
+def read_known(effects: Mapping[Hashable, str] | None, data: Training) -> Known:
+    """The columns of each kind in the coded X, with the cycle, the subjects and the times."""
+    schema, rows, fitted = data.schema, data.rows, data.terms
+    covariates = {covariate.name: covariate for covariate in schema.covariates}
+    columns: dict[str, list[int]] = {kind: [] for kind in KINDS}
+    seen = set()
+    for key, kind in ({} if effects is None else effects).items():
+        name = find_column("effects key", key, schema.columns, [])
+        if name not in covariates:
+            raise ValueError(
+                f"effects names {quote(name)}, which is not a covariate. "
+                f"The covariates are {listing(covariates)}."
+            )
+        if name in seen:
+            raise ValueError(f"effects names {quote(name)} twice. Keep one of the two.")
+        seen.add(name)
+        terms = covariates[name].terms
+        if kind == "curved" and covariates[name].levels:
+            raise ValueError(
+                f'{quote(name)} holds levels, so it cannot be "curved": each level has its own '
+                "effect already. Leave it out of effects, or convert it to numbers."
+            )
+        if lost := [term for term in terms if term not in fitted]:
+            warn(f"effects calls {listing(lost)} {kind}, but the fit had to leave that out.")
+        columns[kind] += [fitted.index(term) for term in terms if term in fitted]
+    for j in columns["curved"]:
+        if (count := len(np.unique(rows.x[:, j]))) < FEWEST_VALUES:
+            raise ValueError(
+                f'{quote(fitted[j])} has {count} different values, and "curved" needs at least '
+                f"{FEWEST_VALUES}. Convert it with astype('category') to fit each value apart."
+            )
+    constant, varying, curved = (tuple(sorted(columns[kind])) for kind in KINDS)
+    return Known(schema.cycle is not None, constant, varying, curved, rows.subject, rows.time)

@@ -1,0 +1,173 @@
+"""All that a fit leaves behind, in one frozen object, and its answers in the user's units."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from modevcm.core.arrays import Integers, Mask, Matrix, Vector
+from modevcm.core.labels import LABEL_NAMES, ZERO
+from modevcm.inputs.messages import quote, warn
+from modevcm.inputs.schema import Rows, Schema
+from modevcm.inputs.training import Training
+from modevcm.inputs.units import Units
+
+FORMAT = 3  # of a pickled fit. A change to what a state holds needs a new one, and a migration
+RUG_MARKS = 500
+
+
+def rug_marks(values: Vector) -> Vector:
+    """A few hundred values that show where the rows lie, the two ends among them."""
+    ranks = np.linspace(0, len(values) - 1, min(len(values), RUG_MARKS)).round().astype(int)
+    return np.unique(np.sort(values)[ranks])
+
+
+@dataclass(frozen=True)
+class FitState:
+    """A fit to a table. It keeps no rows.
+
+    The schema lists the table's terms, of which the ``used`` ones are the columns of the X that
+    was fitted. ``model`` works in standard units: it is a ``ModalFit`` for ModeVCM, and a
+    ``Round`` for the paper's methods.
+    """
+
+    schema: Schema
+    units: Units
+    used: Mask
+    rug: Vector  # values of the index
+    n_rows: int
+    n_dropped: int
+    n_stray: int
+    method: str
+    modal: bool
+    model: Any
+    labels: Integers  # of the used terms
+    knots: Vector  # on [0, 1]
+    n_rounds: int
+    converged: bool
+    choices: Mapping[str, str]  # what the fit chose, in words
+    curved: Mapping[int, Vector] = field(default_factory=dict)  # the rug of each such column
+    findings: Mapping[str, str | None] = field(default_factory=dict)
+    bent: tuple[Hashable, ...] = ()  # the covariates that failed the check for bends
+    format: int = FORMAT
+
+    @classmethod
+    def of(cls, data: Training, **found: Any) -> "FitState":
+        """What the table says, and what the fit has ``found``: ``method`` and later fields."""
+        n, complete = len(data.response), data.rows.complete
+        rug = data.units.restore_index(rug_marks(data.rows.u))
+        counts = n, int(np.sum(~complete)), int(complete.sum()) - n
+        return cls(data.schema, data.units, data.used, rug, *counts, **found)
+
+    @property
+    def curved_terms(self) -> list[int]:
+        """Where the curved columns stand among all the terms."""
+        return np.flatnonzero(self.used)[list(self.curved)].tolist()
+
+    @property
+    def effects(self) -> list[str]:
+        """Each term's label, in the user's units."""
+        labels, curved = np.full(len(self.used), ZERO), self.curved_terms
+        labels[self.used] = self.labels
+        # undoing the centring of a covariate adds a multiple of its curve to the intercept
+        labels[0] = np.delete(labels, curved).max()
+        return ["curved" if j in curved else LABEL_NAMES[k] for j, k in enumerate(labels)]
+
+    def unit_index(self, u: Vector) -> Vector:
+        """The index on [0, 1], with a warning of any values that had to be moved there."""
+        units, scale = self.units, self.schema.index
+        unit = units.index(self.schema.place(u))
+        if outside := np.count_nonzero(np.abs(unit - 0.5) > 0.5 + 1e-6):
+            low, high = scale.describe(np.array([units.u_low, units.u_high]))
+            warn(
+                f"{outside} of {len(u)} values of {quote(scale.name)} lie outside the fitted "
+                f"range, {low} to {high}. The curves are held at their end values there."
+            )
+        return unit.clip(0, 1)
+
+    def read_index(self, values: Any) -> tuple[Vector, pd.Index]:
+        """Values of the index that a user gave: on [0, 1], and as row labels."""
+        scale = self.schema.index
+        column = scale.read(values)
+        u = scale.numbers(column)
+        if not np.isfinite(u).all():
+            raise ValueError(f"Values of {quote(scale.name)} cannot be missing or infinite.")
+        return self.unit_index(u), pd.Index(column, name=scale.name)
+
+    def standardise(self, rows: Rows) -> tuple[Vector, Matrix]:
+        """The index and the X of new rows, as the model takes them."""
+        return self.unit_index(rows.u), self.units.covariates(rows.x)[:, self.used]
+
+    def by_term(self, values: Matrix, labels: pd.Index) -> pd.DataFrame:
+        """A column of values for each term, as a table of the terms that have a coefficient."""
+        curved = self.curved_terms
+        terms = [term for j, term in enumerate(self.schema.terms) if j not in curved]
+        return pd.DataFrame(np.delete(values, curved, axis=1), labels, terms)
+
+    def coefficients(self, u: Vector, labels: pd.Index) -> pd.DataFrame:
+        """α(u), under these row labels."""
+        alpha = np.zeros((len(u), len(self.used)))
+        alpha[:, self.used] = self.model.coef_at(u)
+        return self.by_term(self.units.restore_coefficients(alpha), labels)
+
+    def fitted(self, u: Vector, X: Matrix) -> Vector:
+        """The fitted values, in standard units."""
+        bends = (self.curved_effect(column, X[:, column]) for column in self.curved)
+        return np.einsum("ij,ij->i", X, self.model.coef_at(u)) + sum(bends)
+
+    def per_row(self, rows: Rows, values: Vector) -> Vector:
+        """Standardised responses in the user's units, with NaN for each incomplete row."""
+        full = np.full(len(rows.complete), np.nan)
+        full[rows.complete] = self.units.restore_response(values)
+        return full
+
+    def contrasts(self) -> tuple[Matrix, Vector]:
+        """Each of the user's coefficients as a multiple of a combination of those fitted.
+
+        The multiples are kept apart because, in extreme units, their squares overflow.
+        """
+        contrasts = self.units.coefficient_map()[:, self.used]
+        sizes = np.abs(contrasts).max(axis=1, initial=np.finfo(float).tiny)
+        return contrasts / sizes[:, None], sizes
+
+    def bands(
+        self, u: Vector, labels: pd.Index, level: float, simultaneous: bool
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The two edges of each coefficient's band."""
+        contrasts, sizes = self.contrasts()
+        if simultaneous:
+            sizes = sizes * self.model.whole_curve_factors(contrasts, level)
+        half = self.by_term(self.model.half_widths(u, contrasts, level) * sizes, labels)
+        centre = self.coefficients(u, labels)
+        return centre - half.to_numpy(), centre + half.to_numpy()
+
+    def covariate(self, column: int) -> tuple[Hashable, float, float]:
+        """The name, centre and scale of a column of the fitted X."""
+        j = np.flatnonzero(self.used)[column]
+        return self.schema.terms[j], self.units.x_centre[j - 1], self.units.x_scale[j - 1]
+
+    def curved_effect(self, column: int, x: Vector) -> Vector:
+        """g(x) in standard units, with a warning of values outside those of the fit."""
+        (name, centre, scale), ends = self.covariate(column), self.curved[column][[0, -1]]
+        if outside := np.count_nonzero((x < ends[0] - 1e-9) | (x > ends[1] + 1e-9)):
+            low, high = centre + scale * ends
+            warn(
+                f"{outside} of {len(x)} values of {quote(name)} lie outside the fitted "
+                f"range, {low:g} to {high:g}. Its curve is held at its end values there."
+            )
+        return self.model.coef_at(x, column)[:, column]
+
+    def curved_band(
+        self, column: int, values: Vector, level: float, simultaneous: bool = False
+    ) -> pd.DataFrame:
+        """A curved covariate's effect at some of its values, between the edges of its band."""
+        name, centre, scale = self.covariate(column)
+        x, alone = (values - centre) / scale, np.eye(len(self.labels))[[column]]
+        estimate = self.curved_effect(column, x)
+        half = self.model.half_widths(x, alone, level, column)[:, 0]
+        if simultaneous:
+            half *= self.model.whole_curve_factors(alone, level, column)
+        table = {"estimate": estimate, "lower": estimate - half, "upper": estimate + half}
+        return self.units.y_scale * pd.DataFrame(table, pd.Index(values, name=name))

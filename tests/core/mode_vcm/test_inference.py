@@ -1,0 +1,119 @@
+"""The parts of bands and prediction intervals."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import optimize, stats
+
+from modevcm.core.labels import CONSTANT, VARYING, ZERO
+from modevcm.core.mode_vcm import inference
+from modevcm.core.mode_vcm.inference import (
+    LOOSER,
+    Posterior,
+    held_out_errors,
+    shortest_interval,
+    wider_model,
+)
+from modevcm.core.mode_vcm.irls import irls
+from modevcm.core.mode_vcm.scale import Scales, VarianceFunction
+from tests.core.mode_vcm.parts import dense, least_squares, model_with
+
+
+def test_without_a_prior_the_sandwich_is_the_hc2_covariance_of_least_squares(problem):
+    design, model, loss, start = problem
+    y = loss.y
+    fit = irls(design, replace(model, precision=0 * model.precision), least_squares(y), start)
+    Pi = dense(design, model)
+    solver = np.linalg.pinv(Pi)
+    squares = (y - Pi @ solver @ y) ** 2 / (1 - np.diag(Pi @ solver))
+    assert_allclose(Posterior.of(fit).sandwich, solver * squares @ solver.T, atol=1e-9)
+
+
+def test_the_sandwich_is_the_posterior_if_every_error_has_the_assumed_size(problem):
+    design, model, loss, start = problem
+    y = loss.y
+    fit = irls(design, model, least_squares(y), start)
+    typical = replace(fit, residuals=np.sqrt(1 - fit.leverage))
+    assert_allclose(Posterior.of(typical).sandwich, fit.covariance, atol=1e-12)
+
+
+def test_the_wider_model_takes_each_terms_largest_plausible_label():
+    cases = [
+        ([0.99, 0.005, 0.005], ZERO, ZERO),
+        ([0.97, 0.025, 0.005], ZERO, CONSTANT),
+        ([0.97, 0.005, 0.025], ZERO, VARYING),
+        ([0.4, 0.595, 0.005], CONSTANT, CONSTANT),
+        ([0.005, 0.97, 0.025], CONSTANT, VARYING),
+        ([0.99, 0.005, 0.005], VARYING, VARYING),  # it never drops a term
+    ]
+    chances, labels, expected = map(np.array, zip(*cases))
+    wider = wider_model(model_with(labels, np.ones((6, 4)), np.log(chances) + 5000))
+    assert_array_equal(wider.labels, expected)
+    assert_allclose(wider.precision[model_with(labels, np.ones((6, 4))).free], 1 / LOOSER)
+
+
+@given(st.integers(0, 1000), st.lists(st.sampled_from([0, 1, -2.5]), min_size=3, max_size=3))
+def test_a_contrasts_variance_is_the_larger_of_two_quadratic_forms(seed, contrast):
+    rng = np.random.default_rng(seed)
+    free, B = np.arange(4) < np.array([[4], [0], [1]]), rng.normal(size=(9, 4))
+    roots = rng.normal(size=(2, 5, 5))
+    posterior = Posterior(np.zeros((3, 4)), free, *(root @ root.T for root in roots))
+    rows = np.kron(contrast, B)[:, free.ravel()]
+    expected = np.sum((rows @ roots) ** 2, axis=2).max(axis=0)
+    assert_allclose(posterior.variance(B, np.array(contrast, dtype=float)), expected)
+
+
+def test_held_out_errors_are_those_of_refitting_without_each_row(problem):
+    design, model, loss, start = problem
+    y = loss.y
+    Pi, prior = dense(design, model), model.precision[model.free]
+    noise, expected = np.linspace(2, 1, len(y)), []
+    shift, scales = 0.5 * noise, Scales(VarianceFunction(), noise)
+    for i, row in enumerate(Pi):
+        rest = np.delete(Pi, i, axis=0)
+        covariance = np.linalg.inv(rest.T @ rest + np.diag(prior))
+        error = y[i] - row @ covariance @ (np.delete(y + shift, i) @ rest)
+        expected.append(error / np.sqrt(noise[i] ** 2 + row @ covariance @ row))
+    fit = irls(design, model, least_squares(y + shift), start)
+    assert_allclose(held_out_errors(fit, scales, 0.5), np.sort(expected), atol=1e-7)
+
+
+def test_many_errors_are_thinned_to_their_quantiles(problem, monkeypatch):
+    arguments = irls(*problem), Scales(VarianceFunction(), np.ones(300)), 0.0
+    errors = held_out_errors(*arguments)
+    monkeypatch.setattr(inference, "MOST_ERRORS", 30)
+    expected = np.quantile(errors, np.linspace(0, 1, 30), method="nearest")
+    assert_array_equal(held_out_errors(*arguments), expected)
+
+
+@given(st.sets(st.integers(-1000, 1000), min_size=2, max_size=40), st.floats(0.01, 0.999))
+def test_no_interval_that_holds_as_many_errors_is_shorter(values, level):
+    errors = np.array(sorted(values), dtype=float)
+    low, high = shortest_interval(errors, level)
+    gaps = np.count_nonzero((errors > low) & (errors <= high))
+    assert gaps >= min(level * (len(errors) + 1), len(errors) - 1)
+    for first, start in enumerate(errors):
+        assert all(end - start >= high - low for end in errors[first + gaps :])
+
+
+def test_the_interval_tends_to_the_densitys_highest_region():
+    law = stats.gamma(2)
+
+    def ends(tail):
+        return law.ppf([tail, tail + 0.9])
+
+    tail = optimize.brentq(lambda t: np.diff(law.pdf(ends(t)))[0], 1e-6, 0.09)
+    errors = law.ppf((np.arange(100_000) + 0.5) / 100_000)
+    assert_allclose(shortest_interval(errors, 0.9), ends(tail), atol=0.01)
+
+
+@pytest.mark.parametrize("law", [stats.norm(), stats.gamma(2), stats.cauchy()])
+@pytest.mark.parametrize(("n", "level"), [(100, 0.9), (500, 0.9), (500, 0.95)])
+def test_the_interval_keeps_its_promise_on_average(law, n, level):
+    samples = np.sort(law.rvs((400, n), random_state=0))
+    coverage = np.diff(law.cdf([shortest_interval(errors, level) for errors in samples]))
+    assert level - 0.003 < coverage.mean() < level + 0.015

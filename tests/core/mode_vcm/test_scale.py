@@ -1,0 +1,110 @@
+"""The model of each row's noise scale."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from modevcm.core.mode_vcm.robust import SAMPLE_SIZE, robust_scale, subsample
+from modevcm.core.mode_vcm.scale import (
+    FLOOR,
+    VarianceFunction,
+    fit_linear,
+    forward_select,
+    scale_curve,
+    scale_steps,
+)
+
+
+@pytest.fixture
+def rows():
+    rng = np.random.default_rng(0)
+    return rng.random(4000), np.column_stack([np.ones(4000), rng.normal(size=(4000, 4))])
+
+
+def learn(X, errors):
+    function = VarianceFunction()
+    for _ in range(4):
+        function = fit_linear(X, errors, function.linear(X), 1.0)
+    return function
+
+
+@pytest.mark.parametrize("period", [2, 3, 7, 24])
+def test_a_subsample_is_repeatable_and_locks_on_to_no_cycle(period):
+    rows = np.arange(period * SAMPLE_SIZE)
+    some = subsample(rows)
+    assert len(some) == SAMPLE_SIZE and (np.diff(some) > 0).all()
+    assert (some == subsample(rows)).all()
+    assert stats.chisquare(np.bincount(some % period, minlength=period)).pvalue > 0.001
+
+
+def test_the_robust_scale_is_sigma_for_normal_noise_and_never_zero():
+    ideal = stats.norm.ppf((np.arange(1000) + 0.5) / 1000, scale=3)
+    assert robust_scale(ideal) == pytest.approx(3, rel=1e-3)
+    assert robust_scale(np.where(abs(ideal) > 3, 1e9, ideal)) == robust_scale(ideal)
+    assert robust_scale(np.zeros(5)) > 0
+
+
+@given(st.integers(0, 1000), st.floats(0.5, 30))
+def test_forward_selection_matches_refitting_every_candidate(seed, price):
+    rng = np.random.default_rng(seed)
+    Z = rng.normal(size=(40, 7)) + rng.normal(size=(40, 1))
+    y = Z @ rng.normal(0, 0.5, 7) + rng.normal(size=40)
+
+    def rss(columns):
+        return np.linalg.lstsq(Z[:, columns], y)[1][0]
+
+    chosen = [0]
+    while trials := [[*chosen, j] for j in range(7) if j not in chosen]:
+        if rss(chosen) - rss(best := min(trials, key=rss)) <= price:
+            break
+        chosen = best
+    expected = np.zeros(7)
+    expected[chosen] = np.linalg.lstsq(Z[:, chosen], y)[0]
+    assert_allclose(forward_select(Z.T @ Z, y @ Z, price), expected, atol=1e-9)
+
+
+def test_forward_selection_passes_over_copies_and_empty_columns():
+    x = np.linspace(-1, 1, 50)
+    Z = np.column_stack([np.ones(50), x, x, np.zeros(50), np.ones(50)])
+    assert_allclose(forward_select(Z.T @ Z, (2 + 3 * x) @ Z, 1.0), [2, 3, 0, 0, 0], atol=1e-9)
+
+
+def test_the_steps_measure_a_small_change_of_log_scale_and_ignore_wild_rows():
+    ideal = stats.norm.ppf((np.arange(1000) + 0.5) / 1000)
+    steps = scale_steps(np.concatenate([ideal, ideal * np.exp(0.1), [1e6]]))
+    assert steps[1000:2000].mean() - steps[:1000].mean() == pytest.approx(0.1, rel=0.01)
+    assert steps[-1] == 0
+
+
+@pytest.mark.parametrize("law", [stats.norm(), stats.t(2)])
+def test_a_known_scale_is_recovered_from_the_right_features(rows, law):
+    _, X = rows
+    truth = (abs(X[:, 2]) + 0.05) ** 0.4
+    function = learn(X, 7 * truth * law.rvs(len(X), random_state=1))
+    assert_allclose(np.exp(function.linear(X)), truth / np.median(truth), rtol=0.15)
+    assert function.columns == (2,) and np.count_nonzero(function.coef) == 2
+
+
+@pytest.mark.parametrize("law", [stats.norm(), stats.t(2)])
+def test_a_scale_that_follows_the_index_is_recovered(rows, law):
+    u, _ = rows
+    logs = np.interp(u, *scale_curve(u, np.exp(1.5 * u) * law.rvs(len(u), random_state=1)))
+    assert_allclose(np.exp(logs - np.median(logs)), np.exp(1.5 * (u - 0.5)), rtol=0.15)
+
+
+@pytest.mark.parametrize("law", [stats.norm(), stats.cauchy(), stats.gamma(2, loc=-1)])
+def test_even_noise_gets_an_even_scale(rows, law):
+    (u, X), errors = rows, law.rvs(4000, random_state=2)
+    assert_allclose(learn(X, errors).at(u, X, u).rows, 1)
+    assert not scale_curve(u, errors)[1].any()
+
+
+def test_the_scale_has_a_floor_and_does_not_run_away_on_new_rows(rows):
+    u, X = rows
+    function = learn(X, X[:, 1] ** 2 * np.random.default_rng(3).normal(size=len(u)))
+    fitted = function.at(u, X, u).rows
+    assert fitted.min() == pytest.approx(FLOOR)
+    assert function.at(u, 1e6 * X, u).rows.max() <= fitted.max()
