@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import ablation
 import mixed
 import pandas as pd
 import tables
@@ -16,6 +17,7 @@ MARKED = re.compile(r"(<!-- table: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 TABLES: dict[str, Callable[[Run], pd.DataFrame]] = {
     "mixed_failures": mixed.failures,
     "mixed_accuracy": mixed.accuracy,
+    "ablation": ablation.worth,
     "stress_labels": tables.stress_labels,
     "stress_curves": tables.stress_curves,
     "stress_coverage": tables.stress_coverage,

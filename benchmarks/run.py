@@ -9,6 +9,7 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS
 
 import machine
 import page
+from ablation import run_ablation
 from checks import run_checks
 from hard import run_dependent, run_sharp
 from mixed import run_mixed
@@ -21,6 +22,7 @@ from stress import run_stress
 
 PARTS = {
     "mixed": run_mixed,
+    "ablation": run_ablation,
     "stress": run_stress,
     "mgcv": run_mgcv,
     "pygam": run_pygam,

@@ -7,6 +7,7 @@ import re
 import textwrap
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from pkgutil import resolve_name
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -70,14 +71,26 @@ def use_style() -> None:
     )
 
 
-def show_source(*definitions: Callable[..., Any]) -> None:
+def _source(definition: Callable[..., Any] | str) -> str:
+    """The source of a definition, or of what a dotted name stands for."""
+    if isinstance(definition, str):
+        try:
+            return _source(resolve_name(f"modevcm.{definition}"))
+        except (ImportError, AttributeError):
+            return f"# This version of modevcm has no {definition}.\n"
+    return textwrap.dedent(inspect.getsource(definition))
+
+
+def show_source(*definitions: Callable[..., Any] | str) -> None:
     """Display the source of functions or classes as one highlighted listing.
 
+    Each may be given by its dotted name within the package, such as ``"core.scad.scad"``. If a
+    later release no longer has that name, a comment says so, and an old chapter still runs.
     The listing is an output like any other, so nbval fails when it is out of date.
     """
     from IPython.display import display  # not a dependency, but every notebook has it
 
-    source = "\n\n".join(textwrap.dedent(inspect.getsource(each)) for each in definitions)
+    source = "\n\n".join(map(_source, definitions))
     longest = max((len(run) for run in re.findall("`+", source)), default=0)
     fence = "`" * max(3, longest + 1)
     display(

@@ -49,6 +49,13 @@ def test_a_listing_is_the_source(monkeypatch):
     assert listing(monkeypatch, scad, scad_slope) == expected
 
 
+def test_a_listing_can_go_by_a_dotted_name_that_may_be_gone(monkeypatch):
+    assert listing(monkeypatch, "core.scad.scad") == inspect.getsource(scad)
+    assert (
+        listing(monkeypatch, "core.gone.f") == "# This version of modevcm has no core.gone.f.\n"
+    )
+
+
 def test_a_listing_is_dedented_and_survives_a_fence_in_the_source(monkeypatch):
     def fenced():
         """An example:

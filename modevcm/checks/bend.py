@@ -38,7 +38,7 @@ def bend_statistics(fit: Estimate, columns: list[int]) -> Vector:
     variance, total = np.einsum("ajn,bjn->jab", scores, scores), scores.sum(axis=2).T
     ridge = 1e-9 * np.eye(2) * (1 + variance.trace(axis1=1, axis2=2))[:, None, None]
     chi2 = np.einsum("ja,jab,jb->j", total, np.linalg.inv(variance + ridge), total)
-    covariance = fit.loss.covariance
+    covariance = fit.loss.working
     if isinstance(covariance, Correlated):  # its clusters show how far rows repeat each other
         each = np.zeros((*scores.shape[:2], n))
         each[..., rows] = scores - scores.mean(axis=2, keepdims=True)

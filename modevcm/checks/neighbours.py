@@ -23,7 +23,7 @@ DECLARE = (
 def check_row_order(solution: Solution, data: Training) -> str | None:
     """Autocorrelation in the order that the rows were given, unless that is the response's."""
     fit, scales, steps = solution.last, solution.scales, np.diff(data.response)
-    if isinstance(fit.loss.covariance, Correlated) or steps.min() >= 0 or steps.max() <= 0:
+    if isinstance(fit.loss.working, Correlated) or steps.min() >= 0 or steps.max() <= 0:
         return None
     place = np.empty_like(solution.order)
     place[solution.order] = np.arange(len(place))
@@ -37,7 +37,7 @@ def check_row_order(solution: Solution, data: Training) -> str | None:
 def check_basis(solution: Solution, data: Training) -> str | None:
     """A term's scores agree at neighbouring values of u if its curve has missed some detail."""
     fit, u = solution.last, solution.last.design.u
-    if isinstance(fit.loss.covariance, Correlated):
+    if isinstance(fit.loss.working, Correlated):
         return None
     starts = np.flatnonzero(np.append(True, u[1:] > u[:-1]))
     scores, z = fit.weights * fit.residuals, np.zeros(len(data.terms))

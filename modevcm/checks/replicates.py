@@ -120,7 +120,7 @@ def agree_too_well(found: NearReplicates, covariance: Correlated) -> bool:
 
 def check_twins(solution: Solution) -> str:
     """Whether the fit may have taken several readings of one thing for several things."""
-    fit, covariance = solution.last, solution.last.loss.covariance
+    fit, covariance = solution.last, solution.last.loss.working
     found = find_near_replicates(fit.design.u, fit.design.X)
     if found is None:
         return ""

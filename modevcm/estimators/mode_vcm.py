@@ -16,7 +16,7 @@ from modevcm.inputs.effects import check_effects, read_known
 from modevcm.inputs.index import IndexScale, find_column
 from modevcm.inputs.messages import quote, warn
 from modevcm.inputs.roles import Roles
-from modevcm.inputs.training import Training, for_the_mode
+from modevcm.inputs.training import Training, in_robust_units, without_copies
 from modevcm.reports import of_fit
 from modevcm.reports.summary import Summary
 from modevcm.state import FitState, rug_marks
@@ -78,7 +78,8 @@ class ModeVCM(VaryingCoefficientRegressor):
     n_iter_ : int
         The number of rounds.
     n_rows_, n_dropped_ : int
-        How many rows were fitted, and how many had missing values. Stray rows are in neither.
+        How many rows were fitted, copies included, and how many had missing values. Rows left
+        out for a stray value, such as a code of -999, are in neither.
     n_features_in_, feature_names_in_
         The number of columns of ``X`` and their names, as in scikit-learn.
 
@@ -128,7 +129,7 @@ class ModeVCM(VaryingCoefficientRegressor):
         return Roles(self.groups, self.time, self.period, strays=True)
 
     def _solve(self, data: Training, tick: Callable[[], object]) -> FitState:
-        data = for_the_mode(data)
+        data = without_copies(in_robust_units(data))
         rows, known = data.rows, read_known(self.effects, data)
         solution = fit_mode(rows.u, rows.x, rows.y, known, tick)
         fit, (findings, bent) = solution.result, run_checks(solution, data)

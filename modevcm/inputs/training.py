@@ -109,17 +109,22 @@ def standardise(
     return Training(standard, schema, units, used, rows.y, list(screened.strays.values()))
 
 
-def for_the_mode(data: Training) -> Training:
-    """ModeVCM's last stage: y in robust units, and each row once if most of them are copies.
-
-    The fit would interpolate such rows. ``response`` still has them all.
-    """
+def in_robust_units(data: Training) -> Training:
+    """The same rows, with y measured from its median and in its robust scale."""
     centre = float(np.median(data.response))
     spread = float(np.median(np.abs(data.response - centre))) / 0.6745 or data.units.y_scale
     units = replace(data.units, y_centre=centre, y_scale=spread)
-    rows = replace(data.rows, y=units.response(data.response))
-    copies = find_copies([rows.u, *rows.x.T, rows.subject, rows.time], data.rows.y)
+    return replace(data, rows=replace(data.rows, y=units.response(data.response)), units=units)
+
+
+def without_copies(data: Training) -> Training:
+    """Count the exact copies, and if most rows are copies, keep each row once.
+
+    A modal fit would interpolate such rows. ``response`` still has them all.
+    """
+    rows = data.rows
+    copies = find_copies([rows.u, *rows.x.T, rows.subject, rows.time], rows.y)
     if copies.mean() > MOST_COPIES:
         arrays = {name: getattr(rows, name) for name in ("u", "x", "y", "subject", "time")}
         rows = replace(rows, **{k: v[~copies] for k, v in arrays.items() if v is not None})
-    return replace(data, rows=rows, units=units, n_copies=int(copies.sum()))
+    return replace(data, rows=rows, n_copies=int(copies.sum()))

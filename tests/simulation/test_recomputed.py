@@ -1,6 +1,7 @@
-"""The code still gives the stored results: samples, or with MODEVCM_FULL=1 the study."""
+"""The code still gives the stored results: samples of them.
 
-import os
+With MODEVCM_FULL=1, chapter 16 recomputes the whole study.
+"""
 
 import numpy as np
 import pytest
@@ -11,7 +12,6 @@ from modevcm.simulation.result_file import KEY
 
 pytestmark = pytest.mark.slow
 
-FULL = os.environ.get("MODEVCM_FULL") == "1"
 COUNTS = ["sv", "sc", "sz"]
 QUIET = {"n_jobs": 1, "progress": False}
 
@@ -26,8 +26,7 @@ def assert_agree(fresh, stored):
 
 
 def test_the_study():
-    options = {"progress": False} if FULL else QUIET | {"replicates": [0, 166, 333, 499]}
-    assert_agree(run_study(**options), load_study())
+    assert_agree(run_study(replicates=[0, 166, 333, 499], **QUIET), load_study())
 
 
 def test_the_changes_to_vcem_on_model_1():

@@ -1,6 +1,6 @@
 """The whole of ModeVCM's algorithm."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -58,7 +58,7 @@ def fit_mode(
         # 2. Grow a first fit under Huber's loss, distrusting far-off covariates (start.py).
         fit = robust_start(Design.of(bases, u, X), model, y, mallows * ~set_aside)
         scales, settled = Scales(VarianceFunction(), np.ones(len(y))), False
-        history: list[tuple[Hashable, Vector]] = []
+        history: list[tuple[object, Vector]] = []
         while not settled and len(history) < MAX_ROUNDS:
             # 3. Leave out bad leverage points, and estimate each row's noise scale (scale.py).
             kept = ~set_aside & ~bad_leverage(fit, mallows, scales)
@@ -69,13 +69,13 @@ def fit_mode(
             kernel = choose_kernel(errors, fit.design_effect)
             loss = kernel_loss(y, kernel, scales.rows, kept)
             if history:  # the start's own errors would pass for detail or dependence
-                # 5. Give more knots to any curve that lacks detail (refinement.py).
+                # 5. Until the rows prove dependent, add knots where needed (refinement.py).
                 fit = refine(fit, loss)
                 # 6. Choose the working covariance, which is often independence (reml.py).
-                loss = replace(loss, covariance=fit_covariance(fit, loss, scales, visits))
+                loss = replace(loss, working=fit_covariance(fit, loss, scales, visits))
             # 7. Choose labels and smoothness by their evidence (search.py), and fit (irls.py).
             fit = select_and_fit(fit.design, fit.model, loss, fit.residuals)
-            # 8. Stop when this round agrees with an earlier one.
+            # 8. Stop when this round agrees with any earlier one, which also ends a cycle.
             settled = any(agrees(fit, *earlier) for earlier in history)
             history.append((choices(fit), fit.residuals))
             on_round()
@@ -105,12 +105,12 @@ def bad_leverage(fit: Estimate, mallows: Vector, scales: Scales) -> Mask:
     return (mallows < 1) & (np.abs(errors) > OUTLIER * robust_scale(errors[scales.noisy]))
 
 
-def choices(fit: Estimate) -> Hashable:
+def choices(fit: Estimate) -> tuple[bytes, type]:
     """The labels, and the kind of covariance."""
-    return fit.model.labels.tobytes(), type(fit.loss.covariance)
+    return fit.model.labels.tobytes(), type(fit.loss.working)
 
 
-def agrees(fit: Estimate, chosen: Hashable, residuals: Vector) -> bool:
+def agrees(fit: Estimate, chosen: object, residuals: Vector) -> bool:
     """Whether a fit made these choices and, for all practical purposes, has these residuals."""
     distance = fit.weights @ (fit.residuals - residuals) ** 2
     close = distance < SETTLED**2 * max(fit.degrees_of_freedom.sum(), 1)

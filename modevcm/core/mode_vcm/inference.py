@@ -53,7 +53,7 @@ class Posterior:
     @classmethod
     def of(cls, fit: Estimate) -> "Posterior":
         """That of a fit, without its rows."""
-        middle = fit.loss.covariance.score_variance(fit.Pi, fit.weights * fit.errors)
+        middle = fit.loss.working.score_variance(fit.Pi, fit.weights * fit.errors)
         robust = sandwich(fit.covariance, middle, fit.model.precision[fit.model.free])
         return cls(fit.gamma, fit.model.free, fit.covariance, robust)
 

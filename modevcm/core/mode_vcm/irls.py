@@ -12,7 +12,7 @@ from modevcm.core.mode_vcm.banded import DesignMatrix
 from modevcm.core.mode_vcm.covariance import Independence
 from modevcm.core.mode_vcm.design import Design
 from modevcm.core.mode_vcm.model import Model
-from modevcm.core.mode_vcm.search import design_effects, search
+from modevcm.core.mode_vcm.search import score_inflation, search
 
 TOLERANCE = 0.05  # a step's squared length, in standard errors, below which the steps stop
 MAX_STEPS = 200
@@ -23,14 +23,15 @@ class Loss:
     """A loss for fitting ``y``, as the weighted least squares that stands in for it.
 
     ``weights`` maps residuals to precisions, which overstate the loss's curvature by the
-    factor ``rho``. ``unit`` is the typical noise, the unit of the priors.
+    factor ``rho``. ``unit`` is the typical noise, the unit of the priors. ``working`` is the
+    errors' working covariance.
     """
 
     y: Vector
     weights: Callable[[Vector], Vector]
     rho: float
     unit: float
-    covariance: Independence = field(default_factory=Independence)
+    working: Independence = field(default_factory=Independence)
     tolerance: float = TOLERANCE
 
     def equations(
@@ -38,7 +39,7 @@ class Loss:
     ) -> tuple[Matrix, Vector]:
         """The normal equations of EM's step if ``step`` is 1, and of Newton's if it is ρ."""
         fitted, information = self.y - residuals, weights / self.rho
-        return self.covariance.equations(Pi, fitted, step * residuals, information)
+        return self.working.equations(Pi, fitted, step * residuals, information)
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ class Estimate:
     @cached_property
     def design_effect(self) -> float:
         """How many rows say as much about the noise as one independent row would."""
-        return self.loss.covariance.describe().design_effect
+        return self.loss.working.describe().design_effect
 
     @property
     def degrees_of_freedom(self) -> Vector:
@@ -108,6 +109,8 @@ def select_and_fit(
     """Search for a better model, on the quadratic that matches the loss here, and fit it."""
     Pi, weights = design.matrix(model.span), loss.weights(residuals)
     gram, moment = loss.equations(Pi, residuals, weights, step=loss.rho)
-    cluster_scores = loss.covariance.cluster_scores(Pi, weights * residuals)
-    effects = design_effects(gram, cluster_scores, model)
-    return irls(design, search(gram, moment, model, loss.unit, effects, quick), loss, residuals)
+    cluster_scores = loss.working.cluster_scores(Pi, weights * residuals)
+    inflation = score_inflation(gram, cluster_scores, model)
+    return irls(
+        design, search(gram, moment, model, loss.unit, inflation, quick), loss, residuals
+    )

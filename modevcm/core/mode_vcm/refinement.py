@@ -122,7 +122,7 @@ def refine(fit: Estimate, loss: Loss) -> Estimate:
 
     The evidence takes the scores as independent. Dependent ones show detail at every level.
     """
-    while not isinstance(fit.loss.covariance, Correlated):
+    while not isinstance(fit.loss.working, Correlated):
         needed = np.where(fit.model.labels == VARYING, SUGGESTIVE, CONVINCING)
         gain = missing_detail(fit, loss) - needed[:, None]
         gain *= np.arange(gain.shape[1]) > levels(fit.design.bases, fit.model)[:, None]

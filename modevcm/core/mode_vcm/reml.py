@@ -1,4 +1,7 @@
-"""Choose the working covariance by restricted maximum likelihood, with γ integrated out."""
+"""Choose the working covariance by restricted maximum likelihood, with γ integrated out.
+
+The smoothness of the curves is not chosen here, but in ``search.py``.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -120,8 +123,8 @@ def may_be_serial(fit: Estimate, scores: Vector, visits: Visits) -> bool:
 
 
 def fit_covariance(fit: Estimate, loss: Loss, scales: Scales, visits: Visits) -> Independence:
-    """The working covariance of a new loss. It keeps any parts that the fit's own has."""
-    weights, earlier = loss.weights(fit.residuals), fit.loss.covariance
+    """The working covariance of a new loss. Its parts are chosen when dependence first shows."""
+    weights, earlier = loss.weights(fit.residuals), fit.loss.working
     scores, noisy = weights * fit.residuals, scales.noisy
     # a row with next to no noise shows only the fit's own error, which is smooth
     if not (visits.is_panel or may_be_serial(fit, scores * scales.rows, visits.only(noisy))):

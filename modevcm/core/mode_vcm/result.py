@@ -42,7 +42,7 @@ class ModalFit:
         """Sum up the last round, and fit the wider model from it."""
         chosen, errors = Posterior.of(fit), held_out_errors(fit, scales, kernel.shift)
         wider = Posterior.of(irls(fit.design, wider_model(fit.model), fit.loss, fit.residuals))
-        dependence = fit.loss.covariance.describe()
+        dependence = fit.loss.working.describe()
         freedom = min(len(fit.residuals) - fit.leverage.sum(), dependence.n_clusters - 1)
         noise = kernel, scales.function, dependence, errors, max(freedom, 1)
         return cls(fit.design.bases, fit.model, chosen, wider, *noise)

@@ -2,6 +2,7 @@
 
 Its logarithm is a sum of three parts: a linear function of a few covariates, a curve of the
 index and a curve of the fitted value. ``fit_scales`` refits each to what the others leave.
+``deff`` is the design effect of dependent rows, by which a part needs more evidence.
 """
 
 from dataclasses import dataclass, replace
@@ -27,7 +28,7 @@ NO_CURVE: Points = np.zeros(1), np.zeros(1)
 
 
 def scale_features(x: Matrix) -> Matrix:
-    """A row of ones, and for each column of x its values (tails tamed) and log |x|."""
+    """A row of ones, and for each centred column x its values (tails tamed) and log |x|."""
     return np.vstack([np.ones(len(x)), np.arcsinh(x.T / 2), np.log(abs(x.T) + 0.05)])
 
 
@@ -100,16 +101,18 @@ def forward_select(gram: Matrix, moment: Vector, penalty: float) -> Vector:
         chosen.append(int(gain.argmax()))
 
 
-def fit_linear(X: Matrix, errors: Vector, logs: Vector, effect: float) -> VarianceFunction:
-    """The covariates' part, by a scoring step from ``logs``, with its features picked anew."""
-    features, steps = scale_features(X[:, 1:]), scale_steps(errors / np.exp(logs))
-    penalty = effect * np.log(features.size) * step_variance(steps)
-    coef = forward_select(features @ features.T, features @ (logs + steps), penalty)
-    coef[0] -= median(coef @ features)
-    logs = np.maximum(coef @ features, np.log(FLOOR))
+def fit_linear(X: Matrix, errors: Vector, logs: Vector, deff: float) -> VarianceFunction:
+    """The covariates' part, by two scoring steps from ``logs``, with features picked anew."""
+    features = scale_features(X[:, 1:])
+    gram, penalty = features @ features.T, deff * np.log(features.size)
+    for _ in range(2):
+        steps = scale_steps(errors / np.exp(logs))
+        coef = forward_select(gram, features @ (logs + steps), penalty * step_variance(steps))
+        coef[0] -= median(coef @ features)
+        logs = np.maximum(coef @ features, np.log(FLOOR))
     used = coef[1:].reshape(2, -1).any(axis=0)
-    columns, kept = 1 + np.flatnonzero(used), coef[np.concatenate([[True], used, used])]
-    return VarianceFunction(tuple(columns), tuple(kept), (logs.min(), logs.max()))
+    columns, own = 1 + np.flatnonzero(used), coef[np.concatenate([[True], used, used])]
+    return VarianceFunction(tuple(columns), tuple(own), (logs.min(), logs.max()))
 
 
 def typical_log(logs: Vector) -> float:
@@ -140,14 +143,14 @@ def cosine_waves(count: int) -> tuple[Matrix, Matrix]:
 def smooth_logs(logs: Vector, variance: float) -> Vector:
     """Shrink each wave in some noisy values, under the priors that they favour."""
     waves, priors = cosine_waves(len(logs))
-    heights, kept = waves @ logs, priors / (variance + priors)
-    evidence = (kept @ heights**2 / variance - np.log1p(priors / variance).sum(axis=1)) / 2
+    heights, shrinkage = waves @ logs, priors / (variance + priors)
+    evidence = (shrinkage @ heights**2 / variance - np.log1p(priors / variance).sum(axis=1)) / 2
     odds = np.exp(evidence - evidence.max())
     clear = evidence.max() + np.log(CURVE_ODDS * odds.sum() / len(odds)) > 0
-    return clear * (odds @ kept / odds.sum() * heights) @ waves
+    return clear * (odds @ shrinkage / odds.sum() * heights) @ waves
 
 
-def scale_curve(along: Vector, errors: Vector, effect: float = 1.0) -> Points:
+def scale_curve(along: Vector, errors: Vector, deff: float = 1.0) -> Points:
     """The log scale of the errors as a curve, which is flat unless they show otherwise."""
     bins, places = bins_along(along)
     if len(places) == 1:
@@ -158,27 +161,27 @@ def scale_curve(along: Vector, errors: Vector, effect: float = 1.0) -> Points:
     least = typical_log(means[bins]) + np.log(QUIET / 2)
     noisy = (means > least)[bins]
     variance = np.mean((sizes - means[bins])[noisy] ** 2) * np.mean(1 / (counts - 1))
-    logs = smooth_logs(np.maximum(means, least), effect * max(float(variance), 1e-6))
+    logs = smooth_logs(np.maximum(means, least), deff * max(float(variance), 1e-6))
     # A scoring step from there makes better use of the errors.
     steps = scale_steps((errors / np.exp(logs[bins]))[noisy])
     logs += np.bincount(bins[noisy], steps, len(counts)) / counts
-    logs = smooth_logs(logs, effect * step_variance(steps) * np.mean(1 / counts))
+    logs = smooth_logs(logs, deff * step_variance(steps) * np.mean(1 / counts))
     return (places, logs) if logs.any() else NO_CURVE
 
 
 def fit_scales(fit: Estimate, kept: Mask, earlier: Scales) -> Scales:
     """One sweep of backfitting, from an earlier round's scales, on the ``kept`` rows."""
     design, fitted, old = fit.design, fit.loss.y - fit.residuals, earlier.function
-    rows = subsample(np.flatnonzero(kept))
+    rows = subsample(np.arange(len(kept)))[subsample(kept)]
     u, X, errors = design.u[rows], design.X[rows], fit.errors[rows]
     values = fitted[rows].round(9)  # rounding errors must not break ties
-    effect = 1 + (fit.design_effect - 1) * len(rows) / len(kept)
+    deff = 1 + (fit.design_effect - 1) * len(rows) / len(kept)
     curves = np.exp(old.curves(u, values))
     noisy = curves > QUIET
-    new = fit_linear(X[noisy], (errors / curves)[noisy], old.linear(X[noisy]), effect)
+    new = fit_linear(X[noisy], (errors / curves)[noisy], old.linear(X[noisy]), deff)
     linear = new.linear(X)
-    by_index = scale_curve(u, errors / np.exp(linear + np.interp(values, *old.by_fit)), effect)
-    by_fit = scale_curve(values, errors / np.exp(linear + np.interp(u, *by_index)), effect)
+    by_index = scale_curve(u, errors / np.exp(linear + np.interp(values, *old.by_fit)), deff)
+    by_fit = scale_curve(values, errors / np.exp(linear + np.interp(u, *by_index)), deff)
     new = replace(new, by_index=by_index, by_fit=by_fit)
     typical = typical_log(linear + new.curves(u, values))
     return replace(new, typical=typical).at(design.u, design.X, fitted)

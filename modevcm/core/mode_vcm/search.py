@@ -47,38 +47,40 @@ def given_the_others(gram: Matrix, moment: Vector, model: Model) -> tuple[Matrix
     return information, score
 
 
-def design_effects(gram: Matrix, cluster_scores: Matrix, model: Model) -> Matrix:
+def score_inflation(gram: Matrix, cluster_scores: Matrix, model: Model) -> Matrix:
     """How many times more a term's score varies between clusters than its information says.
 
     The two rows are for the constant and the varying parts. No entry is below 1. The intercept
     is left alone: a curve that it had missed would look like noise, and stay missed.
     """
-    effects = np.ones((2, len(model.labels)))
+    inflation = np.ones((2, len(model.labels)))
     if not cluster_scores.size:
-        return effects
+        return inflation
     information, scores = given_the_others(gram, cluster_scores, model)
     both = np.array([np.sum(scores**2, axis=2), np.einsum("jmm->jm", information)])
     for j, span in enumerate(model.span[1:], start=1):
         curve = both[:, j, 1 : span.sum()]
         variances = 1 / (curve[1] + model.precision[j, span][1:] + 1e-300)
         seen, claimed = np.column_stack([both[:, j, 0], curve @ variances])
-        effects[:, j] = seen / np.maximum(claimed, NO_INFORMATION)
-    return np.maximum(effects, 1)
+        inflation[:, j] = seen / np.maximum(claimed, NO_INFORMATION)
+    return np.maximum(inflation, 1)
 
 
 def weigh_labels(
-    information: Matrix, score: Matrix, sizes: Integers, effects: Matrix, quick: bool = False
+    information: Matrix, score: Matrix, sizes: Integers, inflation: Matrix, quick: bool = False
 ) -> tuple[Matrix, Matrix]:
     """Each label's log posterior odds, and the prior variances of each varying part.
 
-    Term j has ``sizes[j]`` functions, and its data is discounted by its design ``effects``.
+    Term j has ``sizes[j]`` functions, and its data is discounted by its ``inflation``.
     """
-    constant = constant_evidence(information[:, 0, 0] / effects[0], score[:, 0] / effects[0])
+    constant = constant_evidence(
+        information[:, 0, 0] / inflation[0], score[:, 0] / inflation[0]
+    )
     curve, variances = np.zeros(len(score)), np.full(score[:, 1:].shape, np.inf)
     for q in set(sizes.tolist()) - {1}:
         alike = sizes == q
-        S = information[alike, :q, :q] / effects[1, alike, None, None]
-        s = score[alike, :q] / effects[1, alike, None]
+        S = information[alike, :q, :q] / inflation[1, alike, None, None]
+        s = score[alike, :q] / inflation[1, alike, None]
         # the varying part is judged with the constant part integrated out
         slope = S[:, 1:, :1] / np.maximum(S[:, :1, :1], NO_INFORMATION)
         curve[alike], variances[alike, : q - 1] = curve_evidence(
@@ -99,7 +101,7 @@ def search(
     moment: Vector,
     model: Model,
     unit: float,
-    effects: Matrix,
+    inflation: Matrix,
     quick: bool = False,
 ) -> Model:
     """Change the label that gains the most evidence, until no change gains any.
@@ -113,7 +115,7 @@ def search(
     while (state := model.labels.tobytes()) not in seen:
         seen.add(state)
         S, s = given_the_others(gram, moment, model)
-        evidence, variances = weigh_labels(S * unit**2, s * unit, sizes, effects, quick)
+        evidence, variances = weigh_labels(S * unit**2, s * unit, sizes, inflation, quick)
         evidence[~model.allowed] = -np.inf
         gain = evidence.max(axis=1) - evidence[terms, model.labels]
         # correlated terms can claim the same signal, so we make only the best change,

@@ -1,10 +1,12 @@
 """A first fit that neither wild responses nor wild covariates can drag away."""
 
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
 
-from modevcm.core.arrays import Matrix, Vector
+from modevcm.core.arrays import Mask, Matrix, Vector
+from modevcm.core.mode_vcm.bandwidth import CLEARLY, smoothed_peak
 from modevcm.core.mode_vcm.design import Design
 from modevcm.core.mode_vcm.irls import TOLERANCE, Estimate, Loss, irls, select_and_fit
 from modevcm.core.mode_vcm.model import Model
@@ -54,14 +56,23 @@ def grow(design: Design, model: Model, y: Vector, mallows: Vector) -> Estimate:
     return fit
 
 
+def moved_to_the_peak(fit: Estimate, used: Mask) -> Estimate:
+    """Outliers on one side still pull Huber's fit their way. Undo that, if it is clear."""
+    residuals = subsample(fit.residuals[used])
+    peak, influence = smoothed_peak(residuals, 0.6 * robust_scale(fit.errors[used]))
+    clear = abs(peak) > CLEARLY * np.linalg.norm(influence)
+    return replace(fit, residuals=fit.residuals - peak) if clear else fit
+
+
 def robust_start(design: Design, model: Model, y: Vector, mallows: Vector) -> Estimate:
     """Grow a model under Huber's loss. ``y`` has median zero and a robust scale of one."""
     if len(y) <= 2 * SAMPLE_SIZE:
-        return grow(design, model, y, mallows)
+        return moved_to_the_peak(grow(design, model, y, mallows), mallows > 0)
     # A sample of the rows finds the model, and all of them then look for finer detail.
     sample = Design.of(design.bases, subsample(design.u), subsample(design.X))
     fit = grow(sample, model, subsample(y), subsample(mallows))
     design = reduce(Design.including, fit.design.bases.parts[len(design.tables) :], design)
     residuals = y - design.matrix(fit.model.free) @ fit.gamma[fit.model.free]
     loss = huber_loss(y, robust_scale(fit.errors[fit.weights > 0]), mallows)
-    return refine(irls(design, fit.model, loss, residuals), loss)
+    fit = refine(irls(design, fit.model, loss, residuals), loss)
+    return moved_to_the_peak(fit, mallows > 0)

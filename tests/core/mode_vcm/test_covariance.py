@@ -14,7 +14,7 @@ from modevcm.core.mode_vcm.components import Components, Visits
 from modevcm.core.mode_vcm.covariance import Correlated, Independence
 from modevcm.core.mode_vcm.model import Known
 from modevcm.core.mode_vcm.reml import autocorrelation, choose_components, restricted_likelihood
-from modevcm.core.mode_vcm.search import design_effects
+from modevcm.core.mode_vcm.search import score_inflation
 from modevcm.simulation.dependent import autoregression
 from tests.core.mode_vcm.parts import model_with
 
@@ -125,7 +125,7 @@ def test_autocorrelation_is_a_z_statistic_with_or_without_ties():
         assert autocorrelation(autoregression(400, [0.5], rng), times) > 6
 
 
-def test_a_terms_design_effect_is_its_scores_variance_over_its_information_or_one():
+def test_a_terms_inflation_is_its_scores_variance_over_its_information_or_one():
     model = model_with([1, 0, 0], np.ones((3, 2)))
     clusters = np.diag(np.sqrt(10 * np.array([9, 9, 4, 2.5, 0.2, 0.2])))
-    assert_allclose(design_effects(10 * np.eye(6), clusters, model), [[1, 4, 1], [1, 2.5, 1]])
+    assert_allclose(score_inflation(10 * np.eye(6), clusters, model), [[1, 4, 1], [1, 2.5, 1]])

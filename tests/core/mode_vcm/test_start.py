@@ -3,9 +3,8 @@
 from types import SimpleNamespace
 
 import numpy as np
-import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import optimize, special, stats
+from scipy import optimize, special
 
 from modevcm.core.mode_vcm import start
 from modevcm.core.mode_vcm.design import Design
@@ -52,15 +51,10 @@ def test_one_sided_outliers_drag_least_squares_but_not_the_robust_start(draw, mo
     def offset():
         return abs(np.median(started(u, X, y + 15 * lifted, np.ones(len(y)))[1][~lifted]))
 
-    # Each outlier pulls with the corner's force, and the other rows' pulls balance them.
-    corner = 0.7 * robust_scale(started(u, X, y + 15 * lifted, np.ones(len(y)))[1])
-    noise = stats.t(5, scale=0.7).ppf((np.arange(999) + 0.5) / 999)
-    balance = optimize.brentq(
-        lambda m: np.clip(m - noise, -corner, corner).mean() - corner / 4, 0, 5
-    )
-    assert offset() == pytest.approx(balance, abs=0.1)
+    robust = offset()
     monkeypatch.setattr(start, "CORNER", np.inf)
-    assert offset() > 2 > 5 * balance
+    monkeypatch.setattr(start, "moved_to_the_peak", lambda fit, used: fit)
+    assert robust < 0.2 < 2 < offset()
 
 
 def test_distrust_keeps_misrecorded_covariates_from_flattening_a_slope(draw):

@@ -1,0 +1,127 @@
+"""What each of ModeVCM's mechanisms is worth: the same tables, with it switched off."""
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+import placebo
+from hard import measure_ours
+from mixed import judge
+from mixed_tables import mixed_table
+from samples import PAPER, SEED, STRESS, draw
+from store import Row, Run
+from switches import SWITCHES, switched_off
+
+from modevcm import ModeVCM
+from modevcm.datasets import load_airquality, load_boston, load_ethanol
+from modevcm.simulation.dependent import (
+    PANEL_DESIGNS,
+    SERIES_DESIGNS,
+    panel_sample,
+    series_sample,
+)
+from modevcm.simulation.sharp import SHARP_DESIGNS, sharp_sample
+
+WHOLE = "nothing"
+FOLDS = 4
+REAL = [
+    (load_boston, "medv", ["lstat", "crim", "nox", "rm", "age", "ptratio"]),
+    (load_airquality, "Ozone", ["Temp", "Wind", "Solar.R"]),
+    (load_ethanol, "NOx", ["E", "C"]),
+]
+SCORES = ["mislabelled", "curve_mse", "intercept_mse", "band_coverage", "seconds"]
+
+
+def independent(k: int) -> Row:
+    designs = [*STRESS, *PAPER]
+    return measure_ours(draw(designs[k % len(designs)], k), ModeVCM("u"))
+
+
+def sharp(k: int) -> Row:
+    design = list(SHARP_DESIGNS)[k % len(SHARP_DESIGNS)]
+    estimator = ModeVCM("u", period=1 if design == "rush_hours" else None)
+    return measure_ours(sharp_sample(design, seed=[SEED, 600, k]), estimator)
+
+
+def dependent(k: int) -> Row:
+    designs, seed = [*SERIES_DESIGNS, *PANEL_DESIGNS], [SEED, 601, k]
+    if (design := designs[k % len(designs)]) in PANEL_DESIGNS:
+        return measure_ours(panel_sample(design, 80, seed), ModeVCM("u", groups="id"))
+    return measure_ours(series_sample(design, 600, seed), ModeVCM("u"))
+
+
+def placebos(k: int) -> Row:
+    """A placebo in a short run of bike hire, or idle arms in a growth study that fans out."""
+    if k % 2:
+        return {"mislabelled": placebo.measure("bike hire, 250 rows", k, "declared")["placebo"]}
+    rng, u = np.random.default_rng([SEED, 602, k]), np.linspace(0, 1, 12)
+    walks = np.cumsum(rng.normal(0, 0.06, (50, 12)) * (u > 0), axis=1)
+    y = rng.normal(1, 0.25, (50, 1)) * u + walks + rng.normal(0, 0.02, (50, 12))
+    subject = np.repeat(np.arange(50), 12)
+    X = pd.DataFrame(
+        {"u": np.tile(u, 50), "arm": np.take([*"aabcd"], subject % 5), "id": subject}
+    )
+    labels = ModeVCM("u", groups="id").fit(X, y.ravel()).effects_
+    return {"mislabelled": int((labels != "zero").sum())}
+
+
+def real(k: int) -> Row:
+    """One fold of a real table, whose median squared error stands for the curve error."""
+    load, response, columns = REAL[k % len(REAL)]
+    table = load()[[*columns, response]].dropna()
+    held_out = np.arange(len(table)) % FOLDS == k // len(REAL)
+    X, y = table[columns], table[response]
+    errors = y - ModeVCM(columns[0]).fit(X[~held_out], y[~held_out]).predict(X)
+    return {"curve_mse": float(np.median(errors[held_out] ** 2))}
+
+
+# Each group's kth table, and how many it has.
+GROUPS: dict[str, tuple[Callable[[int], Row], int]] = {
+    "mixed": (lambda k: judge(mixed_table([SEED, 500, k])), 100),
+    "stress and paper": (independent, 42),
+    "sharp": (sharp, 8),
+    "dependent": (dependent, 22),
+    "placebos": (placebos, 40),
+    "real": (real, FOLDS * len(REAL)),
+}
+
+
+def measure(without: str, group: str, replicate: int) -> Row:
+    with switched_off(without), warnings.catch_warnings(action="ignore"):
+        row = GROUPS[group][0](replicate)
+    return {name: row.get(name) for name in SCORES}
+
+
+def run_ablation(run: Run) -> None:
+    """ModeVCM with each mechanism switched off in turn."""
+    jobs = [
+        {"without": without, "group": group, "replicate": replicate}
+        for without in [WHOLE, *SWITCHES]
+        for group, (_, usual) in GROUPS.items()
+        for replicate in run.replicates(usual)
+    ]
+    run.collect("ablation", jobs, measure)
+
+
+def worth(run: Run) -> pd.DataFrame:
+    """What changes, table by table, when a mechanism is switched off."""
+    rows, table = run.read("ablation").set_index(["without", "group", "replicate"]), {}
+    whole = rows.loc[WHOLE]
+    for mechanism in SWITCHES:
+        gaps = rows.loc[mechanism] - whole
+        # the floor keeps a table with no effects, and so next to no error, from deciding
+        logs = np.log((rows.loc[mechanism] + 1e-4) / (whole + 1e-4))
+        labels, error = gaps["mislabelled"].dropna(), logs["curve_mse"]
+        ratio, by_group = np.exp(error.mean()), np.exp(error.groupby("group").mean())
+        table[mechanism] = {
+            "More wrong labels": f"{labels.sum():+.0f} ± {labels.sem() * len(labels):.0f}",
+            "Curve error": f"{ratio:.2f} ± {ratio * error.sem():.2f}",
+            "In its worst group": f"{by_group.max():.2f}, {by_group.idxmax()}"
+            if by_group.max() >= 1.005
+            else "–",
+            "Intercept's": f"{np.exp(logs['intercept_mse'].mean()):.2f}",
+            "Bands cover": f"{100 * gaps['band_coverage'].mean():+.1f}",
+            "Time": f"{1 + gaps['seconds'].sum() / whole['seconds'].sum():.2f}",
+        }
+    return pd.DataFrame(table).T.rename_axis("without")
