@@ -14,7 +14,7 @@ from store import Row, Run
 from switches import SWITCHES, switched_off
 
 from modevcm import ModeVCM
-from modevcm.datasets import load_airquality, load_boston, load_ethanol
+from modevcm.datasets import load_airquality, load_bikeshare, load_boston, load_ethanol
 from modevcm.simulation.dependent import (
     PANEL_DESIGNS,
     SERIES_DESIGNS,
@@ -76,6 +76,17 @@ def real(k: int) -> Row:
     return {"curve_mse": float(np.median(errors[held_out] ** 2))}
 
 
+def rain(_: int) -> Row:
+    """Rain has an effect on bike hire, and also makes it noisier."""
+    bikes = load_bikeshare()
+    X = bikes[["hr", "when", "workingday", "temp"]]
+    X = X.assign(rain=bikes["weathersit"].str.contains("rain").astype(int))
+    model = ModeVCM("hr", time="when", period=24, effects={"temp": "curved"})
+    return {
+        "mislabelled": int(model.fit(X, np.log(bikes["bikers"])).effects_["rain"] == "zero")
+    }
+
+
 # Each group's kth table, and how many it has.
 GROUPS: dict[str, tuple[Callable[[int], Row], int]] = {
     "mixed": (lambda k: judge(mixed_table([SEED, 500, k])), 100),
@@ -83,6 +94,7 @@ GROUPS: dict[str, tuple[Callable[[int], Row], int]] = {
     "sharp": (sharp, 8),
     "dependent": (dependent, 22),
     "placebos": (placebos, 40),
+    "rain": (rain, 1),
     "real": (real, FOLDS * len(REAL)),
 }
 

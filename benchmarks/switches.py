@@ -55,6 +55,7 @@ SWITCHES: dict[str, dict[str, Any]] = {
     },
     "Variogram before refining": {"refinement.looks_serial": lambda *_: False},
     "Working covariance": {"fit.fit_covariance": lambda *_: Independence()},
+    "Covariates scale only the nugget": {"reml.nugget_factors": lambda u, _: np.ones(len(u))},
     "Design effect on the noise": {"irls.Estimate.design_effect": 1.0},
     "Evidence discounted by cluster scores": {
         "irls.score_inflation": lambda gram, scores, model: np.ones((2, len(model.labels)))

@@ -1,5 +1,7 @@
 """Sharp curves, awkward indices and noise whose scale changes from place to place."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ import pytest
 from modevcm import FitWarning, ModeVCM
 from modevcm.datasets import load_bikeshare
 from modevcm.simulation.sharp import SHARP_DESIGNS, sharp_sample
+from modevcm.simulation.stress import stress_sample
 from tests.estimators.cases import EFFECTS, sample
 
 pytestmark = pytest.mark.filterwarnings(
@@ -45,6 +48,17 @@ def test_a_short_high_peak_is_a_shape_and_lone_outliers_are_not(n, width, term):
     curve = ModeVCM().fit(X, y).coef_at([0.3, *np.linspace(0.4, 0.95, 200)])[term].to_numpy()
     assert curve[0] == pytest.approx(15, abs=2.5)
     assert abs(curve[1:]).max() < 2.5
+
+
+@pytest.mark.parametrize("sigma", [1e-3, 1e-4])
+@pytest.mark.parametrize("seed", range(4))
+def test_more_knots_never_cost_a_curve_that_towers_over_the_noise(sigma, seed):
+    data = stress_sample("normal", seed=[9, seed])
+    alpha, columns = data.coef_at(data.X["u"]).to_numpy(), data.X.assign(u=1.0).to_numpy()
+    signal = np.sum(alpha * columns, axis=1)
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        fit = ModeVCM("u").fit(data.X, signal + sigma * (data.y - signal))
+    assert np.mean(abs(fit.predict(data.X) - signal)) < 2 * sigma
 
 
 STRETCHES = {

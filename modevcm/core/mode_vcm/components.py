@@ -19,13 +19,15 @@ FEWEST_BLOCKS = 12
 class Visits:
     """Some ``rows``, by subject and then by time. A series is a single subject.
 
-    A subject's random slope runs along ``place``, which is in [0, 1].
+    A subject's random slope runs along ``place``, which is in [0, 1]. The nugget's variance
+    is multiplied by ``noisiness``.
     """
 
     rows: Integers
     subject: Integers
     time: Vector
     place: Vector
+    noisiness: Vector | float = 1.0
 
     @classmethod
     def of(cls, u: Vector, known: Known, order: Integers) -> "Visits":
@@ -35,10 +37,13 @@ class Visits:
         rows = np.lexsort((time, subject))
         return cls(rows, subject[rows], time[rows], (time if known.cyclic else u)[rows])
 
-    def only(self, kept: Mask) -> "Visits":
-        """Those of the rows that are marked."""
+    def only(self, kept: Mask, noisiness: Vector | None = None) -> "Visits":
+        """Those of the table's rows that are marked, given the noisiness of all its rows."""
         kept = kept[self.rows]
-        return Visits(self.rows[kept], self.subject[kept], self.time[kept], self.place[kept])
+        own = 1.0 if noisiness is None else noisiness[self.rows[kept]]
+        return Visits(
+            self.rows[kept], self.subject[kept], self.time[kept], self.place[kept], own
+        )
 
     @property
     def is_panel(self) -> bool:
@@ -111,16 +116,17 @@ class Components:
     def solve_series(self, visits: Visits, values: Matrix) -> tuple[Matrix, float]:
         """``solve``, without the random effects. The AR(1) precision is tridiagonal."""
         times, n = visits.times, len(visits.rows)
-        weighted, log_det = values / self.nugget, n * np.log(self.nugget)
+        nugget = self.nugget * visits.noisiness * np.ones(n)
+        weighted, log_det = values / nugget, np.log(nugget).sum()
         if not self.serial:
             return weighted, log_det
         decay = visits.waits[times] / self.range
         carried, fresh = np.exp(-decay), self.serial * np.maximum(-np.expm1(-2 * decay), 1e-9)
-        diagonal = 1 / fresh + np.diff(times, append=n) / self.nugget
+        diagonal = 1 / fresh + totals(1 / nugget, times)
         diagonal[:-1] += (carried**2 / fresh)[1:]
         pivots, multipliers, _ = dpttrf(diagonal, -(carried / fresh)[1:])
         serial = dpttrs(pivots, multipliers, totals(weighted, times).T)[0].T
-        weighted -= spread_out(serial, times, n) / self.nugget
+        weighted -= spread_out(serial, times, n) / nugget
         return weighted, log_det + np.log(fresh * pivots).sum()
 
     def solve(self, visits: Visits, values: Matrix) -> tuple[Matrix, float]:

@@ -5,6 +5,7 @@ Rows lie along the last axis of every array of scores.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -52,7 +53,7 @@ class Independence:
 
 @dataclass(frozen=True)
 class Correlated(Independence):
-    """The errors of the ``visits``, each times the root of its precision, have covariance R.
+    """The errors of the ``visits``, each times its ``root``, have covariance R.
 
     The precision is a row's expected information. It is zero for an outlier, which is no visit.
     """
@@ -62,17 +63,21 @@ class Correlated(Independence):
     precision: Vector
     grams: dict[DesignMatrix, Matrix] = field(default_factory=dict, init=False, repr=False)
 
+    @cached_property
+    def root(self) -> Vector:
+        """One over the scale of each visit, apart from its own noisiness."""
+        return np.sqrt(self.precision[self.visits.rows] * self.visits.noisiness)
+
     def standardise(self, values: Matrix) -> Matrix:
         """The visits' values, in order and over their spread."""
-        return values.take(self.visits.rows, axis=-1) * self.precision[self.visits.rows] ** 0.5
+        return values.take(self.visits.rows, axis=-1) * self.root
 
     def solve(self, values: Matrix) -> Matrix:
         """Σ⁻¹ times each row of ``values``."""
-        solved = np.zeros(values.shape)
-        solved[:, self.visits.rows] = self.components.solve(
-            self.visits, self.standardise(values)
-        )[0]
-        return solved * self.precision**0.5
+        solved, _ = self.components.solve(self.visits, self.standardise(values))
+        by_row = np.zeros(values.shape)
+        by_row[:, self.visits.rows] = solved * self.root
+        return by_row
 
     def errors(self, scores: Vector) -> Vector:
         """The errors that would have these scores under least squares."""

@@ -98,13 +98,14 @@ def move_to_level(fit: Estimate, j: int, level: int) -> tuple[Design, Model]:
     more = (0, 0), (0, bases.size - model.span.shape[1])
     span, precision = np.pad(model.span, more), np.pad(model.precision, more)
     span[j] = np.isin(np.arange(bases.size), functions)
-    precision[j, functions[1:]] = 1 / fit.loss.unit**2  # loose, until the search picks a prior
+    size = fit.loss.unit**2 + np.sum(fit.gamma[j, 1:] ** 2)
+    precision[j, functions[1:]] = 1 / size  # loose, until the search picks a prior
     labels = np.where(np.arange(len(span)) == j, VARYING, model.labels)
     return design, replace(model, labels=labels, span=span, precision=precision)
 
 
 def loosely_held(design: Design, model: Model, loss: Loss, residuals: Vector) -> Vector:
-    """The residuals of a fit in which any refined curves have a loose prior.
+    """What is left of the residuals once any refined curves may bend a little further.
 
     Such a curve follows any run of rows that agree, but no lone outlier. So a short, high
     peak has its full weight when the search picks the smoothness.
@@ -113,8 +114,9 @@ def loosely_held(design: Design, model: Model, loss: Loss, residuals: Vector) ->
     if not refined.any():
         return residuals
     precision = model.precision.copy()
-    precision[refined, 1:] = np.minimum(precision[refined, 1:], 1 / loss.unit**2)
-    return irls(design, replace(model, precision=precision), loss, residuals).residuals
+    precision[refined, 1:] = 1 / loss.unit**2
+    loose = replace(model, precision=precision)
+    return irls(design, loose, replace(loss, y=residuals), residuals).residuals
 
 
 def refine(fit: Estimate, loss: Loss) -> Estimate:

@@ -16,7 +16,7 @@ from modevcm.core.mode_vcm.covariance import Correlated, Independence, in_parts
 from modevcm.core.mode_vcm.irls import Estimate, Loss
 from modevcm.core.mode_vcm.refinement import most_knots
 from modevcm.core.mode_vcm.robust import OUTLIER
-from modevcm.core.mode_vcm.scale import Scales
+from modevcm.core.mode_vcm.scale import Scales, scale_curve
 
 Likelihood = Callable[[Components], float]
 
@@ -122,8 +122,16 @@ def may_be_serial(fit: Estimate, scores: Vector, visits: Visits) -> bool:
     return len(visits.times) > 1 and z > SUSPICIOUS
 
 
+def nugget_factors(u: Vector, scale: Vector) -> Vector:
+    """The part of each row's variance that does not follow the index, and so is the nugget's.
+
+    If a covariate scaled the errors that rows share, those could hide its effect.
+    """
+    return (scale / np.exp(np.interp(u, *scale_curve(u, scale)))) ** 2
+
+
 def fit_covariance(fit: Estimate, loss: Loss, scales: Scales, visits: Visits) -> Independence:
-    """The working covariance of a new loss. Its parts are chosen when dependence first shows."""
+    """The working covariance of a new loss. Its parts stay those that were first chosen."""
     weights, earlier = loss.weights(fit.residuals), fit.loss.working
     scores, noisy = weights * fit.residuals, scales.noisy
     # a row with next to no noise shows only the fit's own error, which is smooth
@@ -132,7 +140,8 @@ def fit_covariance(fit: Estimate, loss: Loss, scales: Scales, visits: Visits) ->
     # An outlier is left out, since it would look like a break in the series.
     kept = (weights > 0) & (np.abs(fit.residuals) <= OUTLIER * loss.unit * scales.rows)
     information = np.sum((weights * scales.rows**2)[noisy]) / loss.rho / np.sum(kept & noisy)
-    seen = visits.only(kept & noisy)
+    noisiness = nugget_factors(fit.design.u, scales.rows)
+    seen = visits.only(kept & noisy, noisiness)
     working = Correlated(Components(), seen, kept * information / scales.rows**2)
     z = loss.y - fit.residuals + working.errors(scores)
     likelihood = restricted_likelihood(working, fit.Pi, z, fit.model.precision[fit.model.free])
@@ -142,4 +151,4 @@ def fit_covariance(fit: Estimate, loss: Loss, scales: Scales, visits: Visits) ->
         best = choose_components(likelihood, seen)
     if not (best.serial or best.intercept):
         return Independence()
-    return Correlated(best, visits.only(kept), working.precision)
+    return Correlated(best, visits.only(kept, noisiness), working.precision)

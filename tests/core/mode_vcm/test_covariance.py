@@ -25,7 +25,8 @@ KINDS = [FULL, replace(FULL, serial=0), Components(0.3, 0.5, 0.2), Components()]
 def some_visits(rng, n=40, subjects=6):
     """Unsorted rows, with tied times, gaps, and often a subject with a single visit."""
     known = Known(subject=rng.integers(0, subjects, n), time=rng.integers(0, 15, n) / 14)
-    return Visits.of(rng.random(n), known, np.arange(n))
+    visits = Visits.of(rng.random(n), known, np.arange(n))
+    return visits.only(np.ones(n, dtype=bool), rng.uniform(0.5, 2, n))
 
 
 def columns(X):
@@ -38,7 +39,7 @@ def dense(parts, visits):
     shared = np.outer(first, first) + np.outer(second, second)
     shared += parts.serial * np.exp(-wait / parts.range)
     same = np.equal.outer(visits.subject, visits.subject)
-    return same * shared + parts.nugget * np.eye(len(v))
+    return same * shared + parts.nugget * visits.noisiness * np.eye(len(v))
 
 
 @given(st.integers(0, 1000), st.sampled_from(KINDS), st.sampled_from([1, 6, 60]))
@@ -55,10 +56,10 @@ def parts():
     """A working model with one outlier, its columns, Π, and the covariance of the others."""
     rng = np.random.default_rng(0)
     precision = rng.uniform(0.5, 2, 40) * (np.arange(40) != 7)
-    visits = some_visits(rng).only(precision > 0)
+    visits = some_visits(rng).only(precision > 0, rng.uniform(0.5, 2, 40))
     X = rng.normal(size=(40, 3))
     Pi = columns(X)
-    scale = precision[visits.rows] ** -0.5
+    scale = (precision[visits.rows] * visits.noisiness) ** -0.5
     covariance = np.outer(scale, scale) * dense(FULL, visits)
     return Correlated(FULL, visits, precision), Pi, X[visits.rows], covariance
 
@@ -67,9 +68,7 @@ def test_the_restricted_likelihood_is_a_normal_density(parts):
     working, Pi, X, covariance = parts
     z, prior = np.random.default_rng(1).normal(size=40), np.array([0.5, 1, 4])
     law = stats.multivariate_normal(cov=covariance + X / prior @ X.T)
-    constant = np.log(working.precision[working.visits.rows]).sum() / 2 - 39 / 2 * np.log(
-        2 * np.pi
-    )
+    constant = np.log(working.root).sum() - 39 / 2 * np.log(2 * np.pi)
     ours = restricted_likelihood(working, Pi, z, prior)(FULL) + constant
     assert ours == pytest.approx(law.logpdf(z[working.visits.rows]))
 
