@@ -11,9 +11,10 @@ export OPENBLAS_NUM_THREADS := 1
 # Each file's tests stay on one core, in order, since a chapter's cells share a kernel.
 PARALLEL := --numprocesses=auto --dist=loadscope --no-loadscope-reorder
 QUICK := $(PARALLEL) -m "not slow and not browser"
+VECTOR_FEATURES := from numpy._core._multiarray_umath import __cpu_dispatch__ as f; print(*f)
 OLDEST := .oldest_cache
 
-.PHONY: help book test quick lab lint refresh replicate assignments bench pins ranges
+.PHONY: help book test scalar quick lab lint refresh replicate assignments bench pins ranges
 
 help:
 	@sed -n 's/^\([a-z]*\):.*## /\1:/p' Makefile | awk -F: '{printf "make %-12s %s\n", $$1, $$2}'
@@ -30,6 +31,10 @@ book: $(READY) ## build the site from the stored outputs, and print where to ope
 
 test: $(READY) ## run the tests and re-execute every chapter
 	.venv/bin/pytest --nbval $(PARALLEL) $(ARGS)
+
+scalar: $(READY) ## re-execute every chapter with NumPy's vector instructions off
+	MODEVCM_FULL= NPY_DISABLE_CPU_FEATURES="$$(.venv/bin/python -c '$(VECTOR_FEATURES)')" \
+		.venv/bin/pytest --nbval $(PARALLEL) $(CHAPTERS)
 
 quick: $(READY) ## run the quick tests alone, without the chapters, the site or the course
 	.venv/bin/pytest $(QUICK) $(ARGS)
