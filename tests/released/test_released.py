@@ -21,7 +21,27 @@ from tests.released import make_pickle, make_pickle_2
 HERE = Path(__file__).parent
 
 # The assertions of old chapters that no longer hold, each by the start of its test.
-LAPSED = {}
+# These compare the retired engine's bands with those of today's ModeVCM.
+RETIRED_BANDS = (
+    "np.allclose((upper - lower) / 2, ours)",
+    "np.allclose(ours[:, within], model.",
+)
+LAPSED = {
+    "d076e88/12-bands": RETIRED_BANDS,
+    "9b056a0/12-bands": RETIRED_BANDS,
+    # These override the private _recipe, which no longer switches anything off.
+    "9b056a0/11-modevcm": (
+        "errors[1] < errors[0] / 3",
+        "error[part][1] > factor * error[part][0]",
+        "wrong[part][1] > wrong[part][0]",
+        "offset['shift to the peak'][0] <",
+    ),
+    # These are claims about one sample.
+    "9b056a0/15-bike-hire": (
+        "abs(inside.mean() - 0.9) < 0.02 and by_hour.min() > 0.8",
+        "np.allclose([now, earlier], [-0.15, -0.25], atol=0.01)",
+    ),
+}
 
 
 @pytest.fixture(autouse=True)
@@ -117,7 +137,7 @@ from modevcm.datasets import load_ethanol
 data = load_ethanol()
 for estimator in (modevcm.ModeVCM, modevcm.VCEM, modevcm.BSE):
     pickle.loads(pickle.dumps(estimator("E").fit(data[["E", "C"]], data["NOx"]))).summary()
-print(*sorted(name for name in sys.modules if "_compat." in name))
+print(*sorted(name for name in sys.modules if name.startswith("modevcm._compat.")))
 """
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True)
     assert loaded.split() == ["modevcm._compat.moved"]
