@@ -9,7 +9,7 @@ from store import Row, Run
 
 from modevcm.simulation.methods import METHODS
 
-REPLICATES = 10
+REPLICATES = 30
 DESIGNS = ["model 1, case 1", "model 2, case 1"]
 BAM = ["bam normal", "bam select"]
 
@@ -25,7 +25,7 @@ def run_speed(run: Run) -> str:
     """The time of our four methods and of bam, at 500 rows and at 100,000."""
     methods = [*METHODS, *BAM]
     small = product(run.replicates(REPLICATES), DESIGNS, [500], (10, 30), methods)
-    large = product(run.replicates(4), DESIGNS, [100_000], [10], ["ModeVCM", *BAM])
+    large = product(run.replicates(10), DESIGNS, [100_000], [10], ["ModeVCM", *BAM])
     keys = "replicate", "design", "n", "p", "method"
     jobs = [dict(zip(keys, cell)) for cell in chain(small, large)]
     with started(mgcv_command()) as peer:
