@@ -51,6 +51,18 @@ def dependent(k: int) -> Row:
     return measure_ours(series_sample(design, 600, seed), ModeVCM("u"))
 
 
+def quiet(k: int) -> Row:
+    """Most of the index has no effect, and only a thirtieth or a hundredth of the noise."""
+    rng = np.random.default_rng([SEED, 603, k])
+    X = pd.DataFrame(rng.normal(size=(400, 3)), columns=[*"abc"]).assign(u=rng.random(400))
+    rise = np.maximum(X["u"] - 0.6, 0)
+    noise = np.where(rise > 0, 1, 1 / (30, 100)[k % 2]) * rng.normal(size=400)
+    fit = ModeVCM("u").fit(X, 8 * rise * (1 + X["a"]) + noise)
+    errors = fit.coef_at(X["u"])[[*"abc"]].to_numpy() - np.outer(8 * rise, [1, 0, 0])
+    wrong = fit.effects_ != ["varying", "zero", "zero"]
+    return {"mislabelled": int(wrong.sum()), "curve_mse": np.mean(errors**2, axis=0).sum()}
+
+
 def placebos(k: int) -> Row:
     """A placebo in a short run of bike hire, or idle arms in a growth study that fans out."""
     if k % 2:
@@ -93,6 +105,7 @@ GROUPS: dict[str, tuple[Callable[[int], Row], int]] = {
     "stress and paper": (independent, 42),
     "sharp": (sharp, 8),
     "dependent": (dependent, 22),
+    "quiet": (quiet, 10),
     "placebos": (placebos, 40),
     "rain": (rain, 1),
     "real": (real, FOLDS * len(REAL)),

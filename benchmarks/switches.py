@@ -39,6 +39,7 @@ def residuals_as_they_are(design: Any, model: Any, loss: Any, residuals: Vector)
 SWITCHES: dict[str, dict[str, Any]] = {
     "Transform of a crowded index": {"basis.CROWDED": np.inf},
     "Huber's loss in the start": {"start.CORNER": np.inf},
+    "A least unit for the start": {"start.least_unit": lambda u, errors: 0.0},
     "Moving the start to the peak": {"start.moved_to_the_peak": unchanged},
     "Mallows weights, bad leverage": {"fit.mallows_weights": lambda X: np.ones(len(X))},
     "Scale by covariates": {"scale.fit_linear": lambda *_: VarianceFunction()},

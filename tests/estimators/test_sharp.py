@@ -102,6 +102,29 @@ def test_intervals_hold_on_both_sides_of_a_stretch_of_exact_zeros(closed, steps)
     )
 
 
+@pytest.mark.parametrize("quiet", [0, 0.01, 0.05])
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_does_not_pass_for_signal_when_most_of_the_index_has_next_to_none(quiet, seed):
+    rng = np.random.default_rng([4, seed])
+    X = pd.DataFrame(rng.normal(size=(800, 3)), columns=list("abc")).assign(u=rng.random(800))
+    busy = X["u"] > 0.62
+    mode = busy * 5 * (X["u"] - 0.62) * (2 - X["b"])
+    warnings.filterwarnings("ignore", ".*finer detail")  # the quiet rows show the missed kink
+    fit = ModeVCM("u").fit(X, mode + np.where(busy, 1, quiet) * rng.normal(size=800))
+    assert fit.effects_.tolist() == ["zero", "varying", "zero"]
+    assert np.mean((fit.predict(X) - mode)[busy] ** 2) < 0.1  # a tenth of the noise's variance
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_arm_with_next_to_no_noise_may_hold_most_of_the_rows(seed):
+    rng = np.random.default_rng([5, seed])
+    X = pd.DataFrame({"u": rng.random(600), "x": rng.normal(size=600)})
+    X["arm"] = (rng.random(600) < 0.35).astype(int)
+    mode = np.sin(6 * X["u"]) + (1 + 2 * X["u"] ** 2) * X["x"] + X["arm"]
+    fit = ModeVCM("u").fit(X, mode + np.where(X["arm"], 1, 0.01) * rng.normal(size=600))
+    assert np.mean((fit.predict(X) - mode)[X["arm"] == 0] ** 2) < 0.01**2
+
+
 def test_intervals_follow_the_fitted_value():
     rng = np.random.default_rng(3)
     X = pd.DataFrame(rng.random((6000, 6)), columns=list("uabcde"))

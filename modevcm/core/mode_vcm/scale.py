@@ -133,6 +133,11 @@ def bins_along(along: Vector) -> tuple[Integers, Vector]:
     return np.searchsorted(ordered[starts], along, side="right"), middles
 
 
+def mean_log_sizes(errors: Vector, bins: Integers) -> Vector:
+    """Each bin's mean log |error|: a rough guide, but it tells scales of any ratio apart."""
+    return np.bincount(bins, np.log(np.abs(errors) + SMALLEST_SCALE)) / np.bincount(bins)
+
+
 @lru_cache(4)
 def cosine_waves(count: int) -> tuple[Matrix, Matrix]:
     """Orthonormal waves over some bins, the slowest first, and a grid of their variances."""
@@ -156,8 +161,7 @@ def scale_curve(along: Vector, errors: Vector, deff: float = 1.0) -> Points:
     if len(places) == 1:
         return NO_CURVE
     counts, sizes = np.bincount(bins), np.log(np.abs(errors) + SMALLEST_SCALE)
-    # The mean of log |error| is a rough guide, but it can tell scales of any ratio apart.
-    means = np.bincount(bins, sizes) / counts
+    means = mean_log_sizes(errors, bins)
     least = typical_log(means[bins]) + np.log(QUIET / 2)
     noisy = (means > least)[bins]
     variance = np.mean((sizes - means[bins])[noisy] ** 2) * np.mean(1 / (counts - 1))
@@ -176,9 +180,9 @@ def fit_scales(fit: Estimate, kept: Mask, earlier: Scales) -> Scales:
     u, X, errors = design.u[rows], design.X[rows], fit.errors[rows]
     values = fitted[rows].round(9)  # rounding errors must not break ties
     deff = 1 + (fit.design_effect - 1) * len(rows) / len(kept)
-    curves = np.exp(old.curves(u, values))
-    noisy = curves > QUIET
-    new = fit_linear(X[noisy], (errors / curves)[noisy], old.linear(X[noisy]), deff)
+    logs = old.curves(u, values)
+    noisy = logs > typical_log(logs) + np.log(QUIET)
+    new = fit_linear(X[noisy], (errors / np.exp(logs))[noisy], old.linear(X[noisy]), deff)
     linear = new.linear(X)
     by_index = scale_curve(u, errors / np.exp(linear + np.interp(values, *old.by_fit)), deff)
     by_fit = scale_curve(values, errors / np.exp(linear + np.interp(u, *by_index)), deff)

@@ -12,6 +12,7 @@ from modevcm.core.mode_vcm.irls import TOLERANCE, Estimate, Loss, irls, select_a
 from modevcm.core.mode_vcm.model import Model
 from modevcm.core.mode_vcm.refinement import loosely_held, refine
 from modevcm.core.mode_vcm.robust import SAMPLE_SIZE, robust_scale, subsample
+from modevcm.core.mode_vcm.scale import bins_along, mean_log_sizes
 
 CORNER = 0.7  # of Huber's loss, in robust scales
 MAX_PASSES = 20
@@ -40,19 +41,36 @@ def huber_loss(y: Vector, unit: float, mallows: Vector) -> Loss:
     return Loss(y, weights, rho=1.0, unit=unit, tolerance=TOLERANCE * len(y) / 25)
 
 
+def least_unit(u: Vector, errors: Vector) -> float:
+    """Half the size of the errors in the noisiest tenth of the index.
+
+    If most rows have next to no noise, the robust scale is theirs. In that unit the noise of
+    the others would pass for signal.
+    """
+    sizes = np.exp(mean_log_sizes(errors, bins_along(u)[0]))
+    return float(np.quantile(sizes, 0.9)) / 2
+
+
+def noise_unit(fit: Estimate, used: Mask) -> float:
+    """The scale of a fit's errors, for the next pass."""
+    errors = fit.errors[used]
+    return max(robust_scale(errors), least_unit(fit.design.u[used], errors))
+
+
 def grow(design: Design, model: Model, y: Vector, mallows: Vector) -> Estimate:
     """Add terms, and failing that detail, for as long as the residuals keep shrinking."""
-    first, residuals, unit, used = design, y, 1.0, mallows > 0
+    first, residuals, used = design, y, mallows > 0
+    unit = max(1.0, least_unit(design.u[used], y[used]))
     for _ in range(MAX_PASSES):
         loss = huber_loss(y, unit, mallows)
         residuals = loosely_held(design, model, loss, residuals)
         fit = select_and_fit(design, model, loss, residuals, quick=design is first)
-        if robust_scale(fit.errors[used]) > SHRINK * unit:
+        if noise_unit(fit, used) > SHRINK * unit:
             fit = refine(fit, loss)
-            if fit.design is design or robust_scale(fit.errors[used]) > SHRINK * unit:
+            if fit.design is design or noise_unit(fit, used) > SHRINK * unit:
                 break
         design, model, residuals = fit.design, fit.model, fit.residuals
-        unit = robust_scale(fit.errors[used])
+        unit = noise_unit(fit, used)
     return fit
 
 
@@ -73,6 +91,6 @@ def robust_start(design: Design, model: Model, y: Vector, mallows: Vector) -> Es
     fit = grow(sample, model, subsample(y), subsample(mallows))
     design = reduce(Design.including, fit.design.bases.parts[len(design.tables) :], design)
     residuals = y - design.matrix(fit.model.free) @ fit.gamma[fit.model.free]
-    loss = huber_loss(y, robust_scale(fit.errors[fit.weights > 0]), mallows)
+    loss = huber_loss(y, noise_unit(fit, fit.weights > 0), mallows)
     fit = refine(irls(design, fit.model, loss, residuals), loss)
     return moved_to_the_peak(fit, mallows > 0)
