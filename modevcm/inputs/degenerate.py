@@ -98,7 +98,7 @@ def warn_of_leak(X: Matrix, y: Vector, terms: list[Hashable], response: Hashable
 
 def warn_of_ties(y: Vector, response: Hashable) -> None:
     """Warn if most responses share one value, which a modal fit will then find."""
-    middle = np.partition(y, len(y) // 2)[len(y) // 2]
+    middle = np.partition(y, len(y) // 2)[len(y) // 2] + 0.0  # so that -0 is shown as 0
     if 2 * (ties := np.count_nonzero(y == middle)) > len(y):
         warn(
             f"{quote(response)} equals {middle:g} in {ties} of {len(y)} rows, so a modal fit "

@@ -72,9 +72,9 @@ def test_an_exact_fit_is_found(make, X):
     np.testing.assert_allclose(fit.predict(X), y, atol=1e-3)
 
 
-@pytest.mark.parametrize("share", [0.55, 0.95])
-def test_mostly_equal_responses_give_a_finite_fit(make, share, X, y, recwarn):
-    fit = make().fit(X, y.mask(y.index < share * len(y), 0.0))
+@pytest.mark.parametrize(("share", "zero"), [(0.55, 0.0), (0.95, 0.0), (0.55, -0.0)])
+def test_mostly_equal_responses_give_a_finite_fit(make, share, zero, X, y, recwarn):
+    fit = make().fit(X, y.mask(y.index < share * len(y), zero))
     assert np.isfinite(fit.predict(X)).all()
     warned = any("'out' equals 0 in" in str(warning.message) for warning in recwarn)
     assert warned != isinstance(fit, BSE)
