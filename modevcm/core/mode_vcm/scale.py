@@ -133,9 +133,9 @@ def bins_along(along: Vector) -> tuple[Integers, Vector]:
     return np.searchsorted(ordered[starts], along, side="right"), middles
 
 
-def mean_log_sizes(errors: Vector, bins: Integers) -> Vector:
-    """Each bin's mean log |error|: a rough guide, but it tells scales of any ratio apart."""
-    return np.bincount(bins, np.log(np.abs(errors) + SMALLEST_SCALE)) / np.bincount(bins)
+def log_sizes(errors: Vector) -> Vector:
+    """log |error|, whose mean is a rough guide but tells scales of any ratio apart."""
+    return np.log(np.abs(errors) + SMALLEST_SCALE)
 
 
 @lru_cache(4)
@@ -160,8 +160,8 @@ def scale_curve(along: Vector, errors: Vector, deff: float = 1.0) -> Points:
     bins, places = bins_along(along)
     if len(places) == 1:
         return NO_CURVE
-    counts, sizes = np.bincount(bins), np.log(np.abs(errors) + SMALLEST_SCALE)
-    means = mean_log_sizes(errors, bins)
+    counts, sizes = np.bincount(bins), log_sizes(errors)
+    means = np.bincount(bins, sizes) / counts
     least = typical_log(means[bins]) + np.log(QUIET / 2)
     noisy = (means > least)[bins]
     variance = np.mean((sizes - means[bins])[noisy] ** 2) * np.mean(1 / (counts - 1))

@@ -12,7 +12,7 @@ from modevcm.core.mode_vcm.irls import TOLERANCE, Estimate, Loss, irls, select_a
 from modevcm.core.mode_vcm.model import Model
 from modevcm.core.mode_vcm.refinement import loosely_held, refine
 from modevcm.core.mode_vcm.robust import SAMPLE_SIZE, robust_scale, subsample
-from modevcm.core.mode_vcm.scale import bins_along, mean_log_sizes
+from modevcm.core.mode_vcm.scale import bins_along, log_sizes
 
 CORNER = 0.7  # of Huber's loss, in robust scales
 MAX_PASSES = 20
@@ -47,7 +47,8 @@ def least_unit(u: Vector, errors: Vector) -> float:
     If most rows have next to no noise, the robust scale is theirs. In that unit the noise of
     the others would pass for signal.
     """
-    sizes = np.exp(mean_log_sizes(errors, bins_along(u)[0]))
+    bins, _ = bins_along(u)
+    sizes = np.exp(np.bincount(bins, log_sizes(errors)) / np.bincount(bins))
     return float(np.quantile(sizes, 0.9)) / 2
 
 
@@ -65,12 +66,12 @@ def grow(design: Design, model: Model, y: Vector, mallows: Vector) -> Estimate:
         loss = huber_loss(y, unit, mallows)
         residuals = loosely_held(design, model, loss, residuals)
         fit = select_and_fit(design, model, loss, residuals, quick=design is first)
-        if noise_unit(fit, used) > SHRINK * unit:
+        goal, unit = SHRINK * unit, noise_unit(fit, used)
+        if unit > goal:
             fit = refine(fit, loss)
-            if fit.design is design or noise_unit(fit, used) > SHRINK * unit:
+            if fit.design is design or (unit := noise_unit(fit, used)) > goal:
                 break
         design, model, residuals = fit.design, fit.model, fit.residuals
-        unit = noise_unit(fit, used)
     return fit
 
 
