@@ -26,12 +26,15 @@ def fit_scores(mixed: Mixed, fit: ModeVCM) -> Row:
         return (lower - 1e-9 <= truth) & (truth <= upper + 1e-9), upper - lower
 
     (covered, width), (inside, _) = band(0.95), band(GROSS_LEVEL)
+    wrong = (fit.effects_[mixed.effects.index] != mixed.effects).drop(
+        ["g[q]", "g[r]"], errors="ignore"
+    )
     errors = np.mean((fit.coef_at(u)[terms].to_numpy() - truth) ** 2, axis=0)
     low, high = fit.predict_interval(new.X[new.real], 0.9)
     return {
         "rows_lost": int(table.real[fit.left_out_.index].sum()),
         "gross_miss": int((1 - inside.mean(axis=0)).max() > GROSS_SHARE),
-        "mislabelled": int((fit.effects_[mixed.effects.index] != mixed.effects).sum()),
+        "mislabelled": int(wrong.sum()),  # a factor counts once
         "curve_mse": errors[1:].sum(),
         "band_coverage": covered[:, effects].mean(),
         "band_width": width[:, effects].mean(),

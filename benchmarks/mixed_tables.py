@@ -225,6 +225,7 @@ def mixed_table(seed: int | list[int], **given: str) -> Mixed:
     table, new = (draw_table(traits, size, shape, rng) for size in (n, NEW_ROWS))
     truth = table.truth.drop(columns="intercept")
     labels = np.select([truth.nunique() > 1, truth.any()], ["varying", "constant"], "zero")
+    labels[truth.columns.str.startswith("g[")] = "varying"  # a factor has one label
     arguments = {
         "index": "u",
         "groups": "id" if "id" in table.X else None,

@@ -10,6 +10,8 @@ import pandas as pd
 
 from modevcm.core.arrays import Integers, Mask, Matrix, Vector
 from modevcm.core.labels import LABEL_NAMES, ZERO
+from modevcm.inputs.factors import Factor, against_references, code_factors
+from modevcm.inputs.gaps import Gap, warn_of_gaps
 from modevcm.inputs.messages import quote, warn
 from modevcm.inputs.schema import Rows, Schema
 from modevcm.inputs.training import Training
@@ -30,7 +32,7 @@ class FitState:
     """A fit to a table. It keeps no rows.
 
     The schema lists the table's terms, of which the ``used`` ones are the columns of the X that
-    was fitted. ``model`` works in standard units: it is a ``ModalFit`` for ModeVCM, and a
+    was fitted, followed by the reference levels of any ``factors``. ``model`` works in standard units: it is a ``ModalFit`` for ModeVCM, and a
     ``Round`` for the paper's methods.
     """
 
@@ -55,6 +57,8 @@ class FitState:
     left_out: pd.Series | None = None  # older formats lack it
     n_copies: int = 0  # that were left out
     level_rugs: Mapping[Hashable, Vector] = field(default_factory=dict)  # by the level's term
+    factors: tuple[Factor, ...] = ()
+    gaps: tuple[Gap, ...] = ()
     format: int = FORMAT
 
     @classmethod
@@ -77,6 +81,7 @@ class FitState:
             n_stray=kinds["stray"],
             n_copies=kinds["copy"],
             left_out=coded.left_out,
+            factors=data.factors,
             level_rugs={
                 term: rug(x == 1)
                 for term, x in zip(schema.terms[1:], coded.rows.x.T)
@@ -109,7 +114,12 @@ class FitState:
                 f"{outside} of {len(u)} values of {quote(scale.name)} lie outside the fitted "
                 f"range, {low} to {high}. The curves are held at their end values there."
             )
+        warn_of_gaps([gap for gap in self.gaps if not gap.column], unit)
         return unit.clip(0, 1)
+
+    def warn_of_levels(self, u: Vector, X: Matrix | None = None) -> None:
+        """Warn if a band is asked for where a level has no rows."""
+        warn_of_gaps([gap for gap in self.gaps if gap.column], u, X)
 
     def read_index(self, values: Any) -> tuple[Vector, pd.Index]:
         """Values of the index that a user gave: on [0, 1], and as row labels."""
@@ -124,7 +134,13 @@ class FitState:
 
     def standardise(self, rows: Rows) -> tuple[Vector, Matrix]:
         """The index and the X of new rows, as the model takes them."""
-        return self.unit_index(rows.u), self.units.covariates(rows.x)[:, self.used]
+        X = code_factors(self.units.covariates(rows.x)[:, self.used], self.factors)
+        return self.unit_index(rows.u), X
+
+    @property
+    def coding(self) -> Matrix:
+        """The used terms' coefficients, in standard units, from those that were fitted."""
+        return against_references(len(self.labels), self.factors)
 
     def by_term(self, values: Matrix, labels: pd.Index) -> pd.DataFrame:
         """A column of values for each term, as a table of the terms that have a coefficient."""
@@ -135,7 +151,7 @@ class FitState:
     def coefficients(self, u: Vector, labels: pd.Index) -> pd.DataFrame:
         """α(u), under these row labels."""
         alpha = np.zeros((len(u), len(self.used)))
-        alpha[:, self.used] = self.model.coef_at(u)
+        alpha[:, self.used] = self.model.coef_at(u) @ self.coding.T
         return self.by_term(self.units.restore_coefficients(alpha), labels)
 
     def fitted(self, u: Vector, X: Matrix) -> Vector:
@@ -154,7 +170,7 @@ class FitState:
 
         The multiples are kept apart because, in extreme units, their squares overflow.
         """
-        contrasts = self.units.coefficient_map()[:, self.used]
+        contrasts = self.units.coefficient_map()[:, self.used] @ self.coding
         sizes = np.abs(contrasts).max(axis=1, initial=np.finfo(float).tiny)
         return contrasts / sizes[:, None], sizes
 
@@ -163,11 +179,37 @@ class FitState:
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The two edges of each coefficient's band."""
         contrasts, sizes = self.contrasts()
-        if simultaneous:
-            sizes = sizes * self.model.whole_curve_factors(contrasts, level)
-        half = self.by_term(self.model.half_widths(u, contrasts, level) * sizes, labels)
-        centre = self.coefficients(u, labels)
-        return centre - half.to_numpy(), centre + half.to_numpy()
+        centre, edges = (
+            self.coefficients(u, labels),
+            self.model.band(u, contrasts, level, simultaneous),
+        )
+        lower, upper = (
+            centre + self.by_term(edge * sizes, labels).to_numpy() for edge in edges
+        )
+        return lower, upper
+
+    def mode_band(self, rows: Rows, versus: Rows | None, level: float) -> Matrix:
+        """Each row's mode, less that of its row in ``versus``, and the edges of its band."""
+        complete, other = rows.complete, None
+        if versus is not None:  # a single row stands for all
+            complete = complete & versus.complete
+            place = np.broadcast_to(np.cumsum(versus.complete) - 1, complete.shape)[complete]
+            other = tuple(each[place] for each in self.standardise(versus))
+        own = self.standardise(rows.only(complete[rows.complete]))
+        self.warn_of_levels(*map(np.concatenate, zip(own, other or own)))
+        table = np.full((len(complete), 3), np.nan)
+        if complete.any():
+            mode = self.fitted(*own) - (self.fitted(*other) if other else 0)
+            edges = np.column_stack([0 * mode, *self.model.mode_band(own, other, level)])
+            table[complete] = self.units.y_scale * (mode[:, None] + edges)
+        return table if other else self.units.y_centre + table
+
+    def tests(self) -> pd.DataFrame:
+        """Each term's two p-values, which are NaN if it was left out."""
+        p_values = np.full((len(self.used), 2), np.nan)
+        p_values[self.used] = self.model.p_values[: len(self.labels)]
+        p_values[self.curved_terms, 1] = np.nan
+        return pd.DataFrame(p_values, self.schema.terms, ["p_effect", "p_varying"])[1:]
 
     def covariate(self, column: int) -> tuple[Hashable, float, float]:
         """The name, centre and scale of a column of the fitted X."""
@@ -190,10 +232,8 @@ class FitState:
     ) -> pd.DataFrame:
         """A curved covariate's effect at some of its values, between the edges of its band."""
         name, centre, scale = self.covariate(column)
-        x, alone = (values - centre) / scale, np.eye(len(self.labels))[[column]]
+        x, alone = (values - centre) / scale, self.coding[[column]]
         estimate = self.curved_effect(column, x)
-        half = self.model.half_widths(x, alone, level, column)[:, 0]
-        if simultaneous:
-            half *= self.model.whole_curve_factors(alone, level, column)
-        table = {"estimate": estimate, "lower": estimate - half, "upper": estimate + half}
+        below, above = (e[:, 0] for e in self.model.band(x, alone, level, simultaneous, column))
+        table = {"estimate": estimate, "lower": estimate + below, "upper": estimate + above}
         return self.units.y_scale * pd.DataFrame(table, pd.Index(values, name=name))

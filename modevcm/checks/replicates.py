@@ -21,7 +21,6 @@ CLOSE, APART = 0.1, 0.25  # of the last neighbour's distance: twins within, and 
 SEARCHED, PROBES = 2000, 200  # rows, at most: those among which to look, and for which
 COMMON = 0.15  # the share of rows with twins that chance seldom reaches
 CLEAR, STRONG = 3.5, 0.25  # the twins' excess likeness: in standard errors, and in itself
-LEAST_OWN = 0.05  # the share of its noise that a subject's twin must have to itself
 
 
 @dataclass(frozen=True)
@@ -104,30 +103,15 @@ def expects_shared_noise(covariance: Correlated) -> bool:
     return visits.is_panel or (lasting and len(visits.times) < len(visits.rows))
 
 
-def agree_too_well(found: NearReplicates, covariance: Correlated) -> bool:
-    """Whether twins are mostly rows of one subject, with next to no noise of their own.
-
-    The fit then trusts the slightest difference between them, so that mere errors in reading
-    a covariate pull its effect towards zero.
-    """
-    visits, subject = covariance.visits, np.full(len(covariance.precision), np.nan)
-    subject[visits.rows] = visits.subject
-    same = subject[found.rows, None] == subject[found.among]
-    shares = covariance.describe()
-    own = 1 - shares.subject - shares.serial
-    return bool(own < LEAST_OWN and same[found.twins].mean() > 0.5)
-
-
 def check_twins(solution: Solution) -> str:
     """Whether the fit may have taken several readings of one thing for several things."""
     fit, covariance = solution.last, solution.last.loss.working
     found = find_near_replicates(fit.design.u, fit.design.X)
     if found is None:
         return ""
-    if isinstance(covariance, Correlated) and expects_shared_noise(covariance):
-        shared = agree_too_well(found, covariance)
-    else:
-        shared = share_noise(found, fit.residuals / solution.scales.rows, fit.leverage)
+    expected = isinstance(covariance, Correlated) and expects_shared_noise(covariance)
+    errors = fit.residuals / solution.scales.rows
+    shared = not expected and share_noise(found, errors, fit.leverage)
     return (shared or are_overfitted(found, fit.leverage)) * (
         "Many rows have twins, with almost the same index and covariates. Either "
         "twins share their noise, or the fit follows each set too closely to tell. If they are "

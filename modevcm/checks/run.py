@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from modevcm.checks import bend, heaps, neighbours, replicates, values
+from modevcm.checks import bend, heaps, horizons, neighbours, replicates, values
 from modevcm.core.mode_vcm.fit import Solution
 from modevcm.inputs.training import Training
 
@@ -18,6 +18,8 @@ CHECKS = (
     "basis",
     "twins",
     "heap",
+    "within_between",
+    "trend",
 )
 EXACT = 1e-5  # a fit with less noise than this leaves only rounding errors to look at
 
@@ -39,6 +41,8 @@ def run_checks(solution: Solution, data: Training) -> tuple[dict[str, str | None
         found["basis"] = neighbours.check_basis(solution, data)
         # exact copies are twins too
         found["twins"] = None if found["repeats"] else replicates.check_twins(solution)
+        found["within_between"] = horizons.check_within_between(solution, data)
+        found["trend"] = horizons.check_trend(solution, data)
     return {name: found.get(name) for name in CHECKS}, bent or []
 
 

@@ -5,7 +5,15 @@ from modevcm.datasets.loaders import (
     load_bikeshare,
     load_boston,
     load_cd4,
+    load_chickweight,
     load_ethanol,
 )
 
-__all__ = ["load_airquality", "load_bikeshare", "load_boston", "load_cd4", "load_ethanol"]
+__all__ = [
+    "load_airquality",
+    "load_bikeshare",
+    "load_boston",
+    "load_cd4",
+    "load_chickweight",
+    "load_ethanol",
+]

@@ -69,6 +69,24 @@ def load_cd4() -> pd.DataFrame:
     return _read("cd4")
 
 
+def load_chickweight() -> pd.DataFrame:
+    """The growth of 50 chicks on four protein diets, over their first three weeks.
+
+    Returns
+    -------
+    DataFrame of shape (578, 4)
+        ``weight``, in grams, is the response. ``Time``, in days since hatching, is the
+        index, and ``Chick`` labels the bird. ``Diet`` is a categorical with the levels 1 to
+        4, given to 20, 10, 10 and 10 chicks. Five chicks were not weighed to the end.
+
+    Notes
+    -----
+    From Crowder and Hand (1990). Taken from the datasets package, which is part of R
+    (GPL-2 or GPL-3).
+    """
+    return _read("chickweight").astype({"Diet": "category"})
+
+
 def load_bikeshare() -> pd.DataFrame:
     """Bikes hired from Capital Bikeshare, Washington, in each hour of 2011.
 

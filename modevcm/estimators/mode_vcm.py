@@ -1,21 +1,26 @@
 """The estimator that we recommend."""
 
 from collections.abc import Callable, Hashable, Mapping
+from numbers import Real
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
+from sklearn.exceptions import NotFittedError
 
 from modevcm.checks.run import checks_table, run_checks
 from modevcm.core.arrays import Vector
 from modevcm.core.mode_vcm.banded import HELD
 from modevcm.core.mode_vcm.fit import fit_mode
+from modevcm.core.mode_vcm.result import ModalFit
 from modevcm.core.mode_vcm.robust import SAMPLE_SIZE
 from modevcm.estimators.base import VaryingCoefficientRegressor
 from modevcm.estimators.options import check_choice, check_column, check_level
 from modevcm.inputs.columns import as_numbers
+from modevcm.inputs.containers import as_frame
 from modevcm.inputs.effects import check_effects, read_known
 from modevcm.inputs.far_values import judge_far_values
+from modevcm.inputs.gaps import find_gaps
 from modevcm.inputs.index import IndexScale, find_column
 from modevcm.inputs.messages import quote, warn
 from modevcm.inputs.roles import Roles
@@ -167,13 +172,14 @@ class ModeVCM(VaryingCoefficientRegressor):
             method=self._method,
             modal=True,
             model=fit,
-            labels=fit.model.labels,
+            labels=fit.model.labels[: data.used.sum()],
             knots=fit.knots,
             n_rounds=solution.n_rounds,
             converged=solution.converged,
             choices=of_fit.row_facts(fit, data)
             | of_fit.modal_choices(fit, data.schema, data.units.y_scale),
             curved={column: rug_marks(rows.x[:, column]) for column in known.curved},
+            gaps=find_gaps(data),
             findings=findings,
             bent=tuple(data.terms[j] for j in bent),
         )
@@ -267,9 +273,11 @@ class ModeVCM(VaryingCoefficientRegressor):
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Confidence bands for the coefficients.
 
-        They allow for the bias of smoothing, and for any effect that the data cannot rule
-        out. So the band around a doubtful constant may bend, and a doubtful zero has a
-        band. A zero that is beyond doubt has a band of no width.
+        They come from the fit that has every term in as a curve, so they hold whatever the
+        labels are, and they allow for the bias of smoothing. A band is stretched where it must
+        be to hold the estimate, which therefore need not lie in its middle. Only a label that
+        ``effects`` fixes as ``"constant"`` is taken on trust. Where a level, or a whole cycle,
+        has no rows over a third of the index, a warning says so.
 
         Parameters
         ----------
@@ -288,7 +296,91 @@ class ModeVCM(VaryingCoefficientRegressor):
         """
         check_level(level)
         state = self._fitted()
-        return state.bands(*state.read_index(values), level, simultaneous)
+        u, labels = state.read_index(values)
+        state.warn_of_levels(u)
+        return state.bands(u, labels, level, simultaneous)
+
+    def anova(self) -> pd.DataFrame:
+        """Test each covariate for any effect, and for an effect that varies with the index.
+
+        A factor is tested as a whole. Each test allows for every other covariate as a curve,
+        and for any dependence between the rows. It does not depend on the covariate's label,
+        even one that ``effects`` fixes. The p-values are not adjusted for their number.
+
+        Returns
+        -------
+        DataFrame
+            A row for each covariate's column of ``X``. ``p_effect`` tests zero against any
+            effect, and ``p_varying`` a constant against a curve. The second is NaN for a
+            curved covariate, and both are for a column that the fit left out.
+        """
+        state = self._fitted_with("anova")
+        tests, covariates = state.tests(), state.schema.covariates
+        owners = [j for j, covariate in enumerate(covariates) for _ in covariate.terms]
+        table = (
+            tests.groupby(np.array(owners, dtype=int)).first().reindex(range(len(covariates)))
+        )
+        names = pd.Index(
+            [each.name for each in covariates], name="covariate", tupleize_cols=False
+        )
+        return table.set_axis(names)
+
+    def predict_band(self, X: Any, versus: Any = None, level: float = 0.95) -> pd.DataFrame:
+        """A confidence band for each row's mode, or for the difference between two modes.
+
+        It is for the most likely response. For a new response, use ``predict_interval``.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (m, p + 1)
+            New rows, as in ``predict``.
+        versus : DataFrame or array-like of shape (m, p + 1) or (1, p + 1), optional
+            Rows whose modes are subtracted, paired with those of ``X`` by position. Rows that
+            differ only in a factor's level give the contrast between those levels.
+        level : float, default=0.95
+            The chance that the band covers the truth for one row.
+
+        Returns
+        -------
+        DataFrame of shape (m, 3)
+            ``estimate``, ``lower`` and ``upper``, under the row labels of ``X``. The estimate
+            is that of ``predict``, and the band is made as in ``bands``.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd
+        >>> from modevcm import ModeVCM
+        >>> from modevcm.datasets import load_chickweight
+        >>> chicks = load_chickweight()
+        >>> X, y = chicks[["Time", "Diet", "Chick"]], np.log(chicks["weight"])
+        >>> fit = ModeVCM("Time", groups="Chick").fit(X, y)
+        >>> third = pd.DataFrame({"Time": [10, 21], "Diet": 3})
+        >>> fit.predict_band(third, versus=third.assign(Diet=2)).shape
+        (2, 3)
+        """
+        if isinstance(versus, Real):
+            raise ValueError(
+                f"versus must be a table of rows, not {versus}. Pass a level as level={versus}."
+            )
+        check_level(level)
+        state, rows = self._fitted_with("predict_band"), self._read(X)
+        try:
+            others = None if versus is None else self._read(versus)
+        except ValueError as error:
+            raise ValueError(f"In versus: {error}") from None
+        if others and len(others.complete) not in (1, len(rows.complete)):
+            raise ValueError(
+                f"X has {len(rows.complete)} rows and versus has {len(others.complete)}. Give "
+                "versus one row for each of X, or a single row to compare them all with."
+            )
+        table = state.mode_band(rows, others, level)
+        return pd.DataFrame(table, as_frame(X)[0].index, ["estimate", "lower", "upper"])
+
+    def _fitted_with(self, method: str) -> FitState:
+        """The fit's state, unless it was pickled without what this method needs."""
+        if not isinstance((state := self._fitted()).model, ModalFit):
+            raise NotFittedError(f"This fit was saved before modevcm had {method}. Fit again.")
+        return state
 
     def predict_interval(self, X: Any, level: float = 0.9) -> tuple[Vector, Vector]:
         """The shortest interval that holds each row's response with a given chance.

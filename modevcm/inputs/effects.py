@@ -78,5 +78,7 @@ def read_known(effects: Mapping[Hashable, str] | None, data: Training) -> Known:
                 f"{FEWEST_VALUES}. Convert it with astype('category') to fit each value apart."
             )
     constant, varying, curved = (tuple(sorted(columns[kind])) for kind in KINDS)
-    cyclic = schema.cycle is not None
-    return Known(cyclic, constant, varying, curved, rows.subject, rows.time, rows.weights)
+    cyclic, factors = schema.cycle is not None, tuple(each.columns for each in data.factors)
+    return Known(
+        cyclic, constant, varying, curved, rows.subject, rows.time, rows.weights, (), factors
+    )

@@ -16,6 +16,7 @@ from modevcm.core.mode_vcm.robust import OUTLIER
 from modevcm.core.mode_vcm.weights import GROUP
 from modevcm.core.strays import CODES, far_rows
 from modevcm.inputs.effects import named_effects, read_known
+from modevcm.inputs.factors import code_factors
 from modevcm.inputs.messages import quote
 from modevcm.inputs.strays import Stray, account
 from modevcm.inputs.training import Coded, check_fittable, standardise
@@ -67,9 +68,9 @@ def testimony(coded: Coded, far: Matrix, effects: Effects) -> Matrix:
     known = replace(read_known(effects, data), present=tuple(present))
     fit, units = fit_mode(data.rows.u, data.rows.x, data.rows.y, known).result, data.units
     u = units.index(coded.schema.place(rows.u[out])).clip(0, 1)
-    X = units.covariates(rows.x[out])[:, data.used]
+    X = code_factors(units.covariates(rows.x[out])[:, data.used], data.factors)
     usual = np.where(far[out], np.median(ordinary.rows.x, axis=0), rows.x[out])
-    usual = units.covariates(usual)[:, data.used]
+    usual = code_factors(units.covariates(usual)[:, data.used], data.factors)
     noise, centre = fit.kernel.unit * fit.scale(u, usual), fit.fitted(u, usual)
     predicted = fit.fitted(u, X) - centre
     seen = units.response(rows.y[out]) - centre - noise * np.median(fit.errors)

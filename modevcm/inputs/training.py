@@ -14,6 +14,7 @@ from modevcm.inputs.columns import read_columns
 from modevcm.inputs.containers import Table, check_labels, unpack
 from modevcm.inputs.copies import MOST_COPIES, find_copies
 from modevcm.inputs.cycle import Cycle
+from modevcm.inputs.factors import Factor, code_factors, find_factors
 from modevcm.inputs.index import IndexScale
 from modevcm.inputs.messages import warn
 from modevcm.inputs.roles import Roles, default_times, read_subjects, read_times
@@ -73,6 +74,7 @@ class Training:
     units: Units
     used: Mask
     redundant: list[str]  # why each other term is not used
+    factors: tuple[Factor, ...] = ()
 
     @property
     def schema(self) -> Schema:
@@ -87,7 +89,13 @@ class Training:
     @property
     def terms(self) -> list[Hashable]:
         """The name of each column of the rows' X."""
-        return [term for term, used in zip(self.schema.terms, self.used) if used]
+        own = [term for term, used in zip(self.schema.terms, self.used) if used]
+        return own + [factor.reference for factor in self.factors]
+
+    def covariate(self, column: int) -> tuple[Hashable, float, float]:
+        """The name, centre and scale of one of those columns, unless it is a factor's."""
+        j = np.flatnonzero(self.used)[column]
+        return self.schema.terms[j], self.units.x_centre[j - 1], self.units.x_scale[j - 1]
 
 
 def read_table(
@@ -162,7 +170,10 @@ def check_fittable(coded: Coded) -> None:
 
 
 def standardise(coded: Coded, robust: bool = False) -> Training:
-    """Stage 5: standard units. In ``robust`` ones, y has median 0 and a robust scale of 1."""
+    """Stage 5: standard units. ModeVCM's are ``robust``.
+
+    In those, y has median 0 and a robust scale of 1, and a factor has a column for every level.
+    """
     rows, schema = coded.rows, coded.schema
     places, cycle = schema.place(rows.u), schema.cycle.length if schema.cycle else None
     units = Units.of(places, rows.x, rows.y, cycle, rows.weights)
@@ -174,8 +185,9 @@ def standardise(coded: Coded, robust: bool = False) -> Training:
     used, redundant = degenerate.informative(
         u, X, rows.weights, schema.terms, schema.index.name
     )
-    standard = replace(rows, u=u, x=X if used.all() else X[:, used], y=y)
-    return Training(standard, coded, units, used, redundant)
+    factors = find_factors(schema, units, used) if robust else ()
+    X = code_factors(X if used.all() else X[:, used], factors)
+    return Training(replace(rows, u=u, x=X, y=y), coded, units, used, redundant, factors)
 
 
 def warn_of_numbers(data: Training) -> None:

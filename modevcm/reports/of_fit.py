@@ -103,14 +103,19 @@ def summarise_with_margins(state: FitState) -> Summary:
     table.insert(2, "std_error", np.where(table["effect"] == "constant", errors, np.nan))
     # no margin for the intercept: its label in the user's units was never weighed
     evidence, weighed = state.model.model.evidence, table.index[state.used]
-    margins = margins_table(evidence[1:], state.labels[1:], weighed[1:])
+    margins = margins_table(evidence[1 : len(weighed)], state.labels[1:], weighed[1:])
     table[margins.columns] = margins.reindex(table.index).fillna({"runner_up": ""})
-    return summarise(
-        state,
-        table,
+    notes = [
         "The margin is the log odds of the label against its runner-up.",
         "Under 3, which is odds of 20 to 1, the label is in doubt.",
-    )
+    ]
+    if isinstance(state.model, ModalFit):  # an older fit has no tests
+        table = table.join(state.tests())
+        notes += [
+            "p_effect tests zero against any effect, and p_varying a constant against a curve."
+        ]
+        notes += ["A factor's levels share its label, margin and tests."] * bool(state.factors)
+    return summarise(state, table, *notes)
 
 
 def row_facts(fit: ModalFit, data: Training) -> dict[str, str]:

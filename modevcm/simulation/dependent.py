@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy.signal import lfilter
 
 from modevcm.core.arrays import Integers, Vector
@@ -93,3 +94,21 @@ def panel_sample(design: str, subjects: int = 150, seed: Seed = 0) -> Panel:
         noise += lifted(n, rng)
     y = regression_function(SIGNAL, u, x) + noise
     return Panel(*as_frames(u, x, y), SIGNAL, SIGNAL, subject)
+
+
+def growth_study(
+    arms: tuple[int, ...] = (20, 10, 10, 10),
+    gains: tuple[float, ...] = (0.0, 0.26, 0.46, 0.35),
+    seed: Seed = 0,
+) -> tuple[pd.DataFrame, pd.Series]:
+    """Draw the subjects of some arms, seen 12 times. Each arm gains its own amount by the end.
+
+    All start alike, and fan out by a random slope (sd 0.25) and a random walk (0.2 at the end).
+    """
+    rng, count, times = np.random.default_rng(seed), sum(arms), np.linspace(0, 1, 12)
+    arm, (steps, noise) = np.repeat(range(len(arms)), arms), rng.standard_normal((2, count, 12))
+    slopes = np.take(gains, arm) + rng.normal(0, 0.25, count)
+    walks = 0.2 * np.cumsum(steps * np.sqrt(np.diff(times, prepend=0)), axis=1)
+    y = 1.5 * np.sin(1.2 * times) + slopes[:, None] * times + walks + 0.02 * noise
+    columns = {"u": np.tile(times, count), "arm": pd.Categorical(arm.repeat(12))}
+    return pd.DataFrame(columns | {"id": np.arange(count).repeat(12)}), pd.Series(y.ravel())

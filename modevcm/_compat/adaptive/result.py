@@ -130,6 +130,14 @@ class ModalFit:
             multiples.append(whole_curve_multiple(length, level, self.residual_df))
         return np.array(multiples) / stats.t.ppf((1 + level) / 2, self.residual_df)
 
+    def band(
+        self, u: Vector, contrasts: Matrix, level: float, whole: bool, column: int | None = None
+    ) -> tuple[Matrix, Matrix]:
+        """What to add to each cᵀα(u) for the two edges of its band, as a ``FitState`` asks."""
+        half = self.half_widths(u, contrasts, level, column)
+        half = half * self.whole_curve_factors(contrasts, level, column) if whole else half
+        return -half, half
+
     def interval(self, u: Vector, X: Matrix, level: float) -> tuple[Vector, Vector]:
         """What to add to each row's prediction for the two ends of its interval."""
         order, of_fit = np.argsort(u), np.empty(len(u))

@@ -1,9 +1,10 @@
 """Variance components: the correlation R of dependent rows, and its inverse in linear time.
 
 R is a nugget, plus AR(1) errors in time, plus a random intercept and slope for each subject.
+Subjects that start alike and fan out have a small intercept, and AR(1) errors that start small.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -20,7 +21,7 @@ class Visits:
     """Some ``rows``, by subject and then by time. A series is a single subject.
 
     A subject's random slope runs along ``place``, which is in [0, 1]. The nugget's variance
-    is multiplied by ``noisiness``.
+    is multiplied by ``noisiness``. Along the index, the noise's scale follows ``spread``.
     """
 
     rows: Integers
@@ -28,6 +29,7 @@ class Visits:
     time: Vector
     place: Vector
     noisiness: Vector | float = 1.0
+    spread: Vector | float = 1.0
 
     @classmethod
     def of(cls, u: Vector, known: Known, order: Integers) -> "Visits":
@@ -37,13 +39,18 @@ class Visits:
         rows = np.lexsort((time, subject))
         return cls(rows, subject[rows], time[rows], (time if known.cyclic else u)[rows])
 
-    def only(self, kept: Mask, noisiness: Vector | None = None) -> "Visits":
-        """Those of the table's rows that are marked, given the noisiness of all its rows."""
+    def only(self, kept: Mask, *scales: Vector) -> "Visits":
+        """Those of the table's rows that are marked, given any noisiness and spread of all."""
         kept = kept[self.rows]
-        own = 1.0 if noisiness is None else noisiness[self.rows[kept]]
+        own = (each[self.rows[kept]] for each in scales)
         return Visits(
-            self.rows[kept], self.subject[kept], self.time[kept], self.place[kept], own
+            self.rows[kept], self.subject[kept], self.time[kept], self.place[kept], *own
         )
+
+    def first(self, count: int) -> "Visits":
+        """The earliest visits of a series."""
+        own = (getattr(self, each.name) for each in fields(self))
+        return Visits(*(each[:count] if np.ndim(each) else each for each in own))
 
     @property
     def is_panel(self) -> bool:
@@ -99,6 +106,10 @@ class Components:
     ``nugget`` and ``serial`` are variances, and the AR(1) correlation over a time t is
     exp(-t / range). A subject adds two standard normal variables, times ``intercept`` +
     ``tilt`` v and times ``slope`` v, where v runs from -1 to 1 with the place.
+
+    The AR(1) errors have the standard deviation ``start`` at time 0, or else are stationary.
+    R describes the errors over their scale, times their spread to the power ``raw``. So if
+    that is 1, any change of the scale along the index is for R's own parts to explain.
     """
 
     nugget: float = 1.0
@@ -107,6 +118,13 @@ class Components:
     intercept: float = 0.0
     tilt: float = 0.0
     slope: float = 0.0
+    start: float | None = None
+    raw: float = 0.0
+
+    def serial_variances(self, times: Vector) -> Vector:
+        """The variance of the AR(1) error at some times."""
+        first = self.serial if self.start is None else self.start**2
+        return first - (self.serial - first) * np.expm1(-2 * times / self.range)
 
     def loadings(self, visits: Visits) -> Matrix:
         """What each of a subject's two variables adds to each row."""
@@ -121,7 +139,10 @@ class Components:
         if not self.serial:
             return weighted, log_det
         decay = visits.waits[times] / self.range
-        carried, fresh = np.exp(-decay), self.serial * np.maximum(-np.expm1(-2 * decay), 1e-9)
+        carried, fresh = np.exp(-decay), self.serial * -np.expm1(-2 * decay)
+        firsts = decay == np.inf
+        fresh[firsts] = self.serial_variances(visits.time[visits.subjects])
+        fresh = np.maximum(fresh, 1e-9 * self.serial)
         diagonal = 1 / fresh + totals(1 / nugget, times)
         diagonal[:-1] += (carried**2 / fresh)[1:]
         pivots, multipliers, _ = dpttrf(diagonal, -(carried / fresh)[1:])
@@ -133,12 +154,12 @@ class Components:
         """R⁻¹ times each row of ``values``, and log det R, by Woodbury's identity."""
         if not (self.intercept or self.tilt or self.slope):
             return self.solve_series(visits, values)
-        Z, subjects = self.loadings(visits), visits.subjects
-        solved, log_det = self.solve_series(visits, np.vstack([Z, values]))
+        Z, subjects, raw = self.loadings(visits), visits.subjects, visits.spread**self.raw
+        solved, log_det = self.solve_series(visits, np.vstack([Z, raw * values]))
         products = totals(Z[:, None] * solved, subjects)  # (2, 2 + values, subjects)
         (a, b), (_, d) = products[:, :2] + np.eye(2)[:, :, None]  # a 2 by 2 matrix for each
         first, second, det = products[0, 2:], products[1, 2:], a * d - b**2
         effects = np.array([d * first - b * second, a * second - b * first]) / det
         effects = spread_out(effects, subjects, len(visits.rows))
         shared = solved[0] * effects[0] + solved[1] * effects[1]
-        return solved[2:] - shared, log_det + np.log(det).sum()
+        return raw * (solved[2:] - shared), log_det + np.log(det).sum() - 2 * np.log(raw).sum()

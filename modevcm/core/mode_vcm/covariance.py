@@ -4,7 +4,7 @@ Rows lie along the last axis of every array of scores.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -38,8 +38,11 @@ class Independence:
         """ΠᵀΣ⁻¹Π and ΠᵀΣ⁻¹z, for the working response z = fitted + errors."""
         return Pi.normal_equations(fitted + errors, information)
 
-    def score_variance(self, Pi: DesignMatrix, scores: Vector) -> Matrix:
-        """The variance of Πᵀ scores, as the data shows it: the middle of a sandwich."""
+    def score_variance(self, Pi: DesignMatrix, scores: Vector, freedom: float = 1) -> Matrix:
+        """The variance of Πᵀ scores, as the data shows it: the middle of a sandwich.
+
+        The fit has left any clusters with ``freedom`` degrees of freedom between them.
+        """
         return Pi.normal_equations(scores, scores**2)[0]
 
     def cluster_scores(self, Pi: DesignMatrix, scores: Vector) -> Matrix:
@@ -101,23 +104,36 @@ class Correlated(Independence):
         z = fitted + self.errors(information * errors)
         return self.grams[Pi], Pi.products(self.solve(z[None])[0])
 
-    def score_variance(self, Pi: DesignMatrix, scores: Vector) -> Matrix:
+    def score_variance(self, Pi: DesignMatrix, scores: Vector, freedom: float = 1) -> Matrix:
         sums = self.cluster_scores(Pi, scores)
-        return sums @ sums.T
+        return sums @ sums.T * max((sums.shape[1] - 1) / freedom, 1)
 
     def cluster_scores(self, Pi: DesignMatrix, scores: Vector) -> Matrix:
-        rows, clusters = self.visits.rows, self.visits.clusters
-        scores = self.solve(self.errors(scores)[None])[0]
-        sums = np.vstack([totals((some * scores)[:, rows], clusters) for some in in_parts(Pi)])
+        rows, clusters, errors = (
+            self.visits.rows,
+            self.visits.clusters,
+            self.errors(scores)[None],
+        )
+        if self.visits.is_panel:
+            solved = self.solve(errors)[0]
+            sums = np.vstack(
+                [totals((some * solved)[:, rows], clusters) for some in in_parts(Pi)]
+            )
+        else:  # a block's share is what it adds to the score of the series so far
+            so_far = (
+                replace(self, visits=self.visits.first(k)) for k in [*clusters[1:], len(rows)]
+            )
+            sums = np.diff(
+                Pi.products(np.vstack([s.solve(errors) for s in so_far]).T), prepend=0
+            )
         sums -= sums.mean(axis=1, keepdims=True)
         return sums * np.sqrt(len(clusters) / max(len(clusters) - 1, 1))
 
     def describe(self) -> Dependence:
         parts, visits, n = self.components, self.visits, len(self.visits.rows)
         random = float(np.mean(np.sum(parts.loadings(visits) ** 2, axis=0)))
-        subject, serial = np.array([random, parts.serial]) / (
-            random + parts.serial + parts.nugget
-        )
+        drift = float(parts.serial_variances(visits.time).mean())
+        subject, serial = np.array([random, drift]) / (random + drift + parts.nugget)
         # The squares of normal errors correlate as the squares of the entries of R.
         others = np.sum(np.diff(visits.subjects, append=n) ** 2) / n - 1  # of a row's subject
         times = 1 / np.tanh(visits.step / parts.range) if serial else 1

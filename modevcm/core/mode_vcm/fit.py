@@ -43,6 +43,7 @@ class Solution:
     sample: Integers  # rows in proportion to their weights
     other_peak: Mask
     order: Integers
+    visits: Visits
     n_rounds: int
     converged: bool
 
@@ -106,9 +107,9 @@ def fit_mode(
     # 10. Keep what bands and prediction intervals need (result.py, inference.py).
     if len(history) > LEARNING_ROUNDS:  # the fit may have moved away from its scales
         scales = fit_scales(fit, usual, scales, ties, deff)
-    result = ModalFit.of(fit, kernel, scales, sample, len(visits.subjects))
+    result = ModalFit.of(fit, kernel, scales, sample, visits)
     other, converged = other_peak | beyond, settled and fit.converged
-    return Solution(result, fit, scales, sample, other, order, len(history), converged)
+    return Solution(result, fit, scales, sample, other, order, visits, len(history), converged)
 
 
 def row_order(u: Vector, X: Matrix, y: Vector, weights: Vector) -> Integers:
@@ -116,7 +117,8 @@ def row_order(u: Vector, X: Matrix, y: Vector, weights: Vector) -> Integers:
     order = np.argsort(u)
     if np.diff(u[order]).all():
         return order
-    return np.lexsort((weights, X @ np.sqrt(np.arange(X.shape[1]) + np.pi), y, u))
+    along = np.sin(np.pi * u + y) @ X  # a direction that no order or sign of the columns moves
+    return np.lexsort((weights, X @ along, y, u))
 
 
 def bad_leverage(fit: Estimate, mallows: Vector, scales: Scales) -> Mask:

@@ -5,18 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize, stats
-from scipy.special import softmax
 
 from modevcm.core.arrays import Integers, Mask, Matrix, Vector
-from modevcm.core.labels import CONSTANT, VARYING, ZERO
+from modevcm.core.labels import CONSTANT, VARYING
+from modevcm.core.linear import inverse
 from modevcm.core.mode_vcm.irls import Estimate
-from modevcm.core.mode_vcm.model import VAGUE, Model
+from modevcm.core.mode_vcm.model import Model
 from modevcm.core.mode_vcm.scale import Scales
 from modevcm.core.splines import design_matrix
 
-DOUBT = 0.01  # a band allows for a label whose posterior probability is above this
-FULL_DOUBT = 0.03  # and in full from here on
-LOOSER = 2.5  # it also allows for prior variances this many times those of the fit
+LOOSER = 2.5  # a band allows for prior variances this many times those of the fit
 MOST_ERRORS = 4000  # kept for prediction intervals; more are thinned to quantiles
 
 
@@ -25,20 +23,10 @@ def sandwich(covariance: Matrix, score_variance: Matrix, precision: Vector) -> M
     return covariance @ (score_variance + np.diag(precision)) @ covariance
 
 
-def wider_model(model: Model) -> Model:
-    """A model that the data cannot rule out: doubtful terms in, and looser priors.
-
-    A part that is only just in doubt gets a tight prior, so that a band grows without a jump.
-    """
-    chances = softmax(model.evidence, axis=1)
-    plausible = np.max((chances > DOUBT) * [ZERO, CONSTANT, VARYING], axis=1)
-    doubt = np.tile(chances[:, [VARYING]], model.precision.shape[1])
-    doubt[:, 0] = chances[:, [CONSTANT, VARYING]].max(axis=1)
-    share = np.log(np.maximum(doubt, DOUBT) / DOUBT) / np.log(FULL_DOUBT / DOUBT)
-    information = model.precision[:, :1] / VAGUE  # about that of one function
-    tighter = np.maximum(information, model.precision) * (1 / share.clip(1e-3, 1) ** 2 - 1)
-    precision = model.precision / LOOSER + ~model.free * tighter
-    return replace(model, labels=np.maximum(model.labels, plausible), precision=precision)
+def full_model(model: Model) -> Model:
+    """Every term in as a curve, unless the user has ruled that out, and with looser priors."""
+    labels = np.where(model.allowed[:, VARYING], VARYING, CONSTANT)
+    return replace(model, labels=labels, precision=model.precision / LOOSER)
 
 
 @dataclass(frozen=True)
@@ -50,13 +38,6 @@ class Posterior:
     covariance: Matrix  # trusting the model of the noise
     sandwich: Matrix  # not trusting it
 
-    @classmethod
-    def of(cls, fit: Estimate) -> "Posterior":
-        """That of a fit, without its rows."""
-        middle = fit.loss.working.score_variance(fit.Pi, fit.weights * fit.errors)
-        robust = sandwich(fit.covariance, middle, fit.model.precision[fit.model.free])
-        return cls(fit.gamma, fit.model.free, fit.covariance, robust)
-
     def restrict(self, B: Matrix, contrast: Vector) -> tuple[Matrix, Matrix, Matrix]:
         """cᵀα(u) at each row of B as a multiple of some entries of γ, and their covariances."""
         keep = self.free & (contrast != 0)[:, None]
@@ -65,9 +46,55 @@ class Posterior:
         return rows, self.covariance[used], self.sandwich[used]
 
     def variance(self, B: Matrix, contrast: Vector) -> Vector:
-        """The variance of cᵀα(u) at each row of B: the larger of the two."""
-        rows, *both = self.restrict(B, contrast)
-        return np.max([np.sum(rows @ V * rows, axis=1) for V in both], axis=0, initial=0)
+        """The variance of cᵀα(u) at each row of B."""
+        return larger_variance(*self.restrict(B, contrast))
+
+
+def larger_variance(rows: Matrix, *covariances: Matrix) -> Vector:
+    """The variance of each row times γ, under whichever covariance makes it the largest."""
+    return np.max([np.sum(rows @ V * rows, axis=1) for V in covariances], axis=0, initial=0)
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    """What the rows say of every term's whole basis, whether the term is in the model or not.
+
+    The log likelihood is momentᵀγ - γᵀ gram γ / 2. ``middle`` is the variance of the moment,
+    as the residuals show it.
+    """
+
+    gram: Matrix
+    moment: Vector
+    middle: Matrix
+
+    @classmethod
+    def of(cls, fit: Estimate, doubt: Vector, freedom: float) -> "Quadratic":
+        """That of a fit's last search. ``doubt`` is the standard error of each row's shift."""
+        assert fit.quadratic
+        Pi, working = fit.design.matrix(fit.model.span), fit.loss.working
+        middle = working.score_variance(Pi, fit.weights * fit.errors, freedom)
+        if doubt.any():  # the shifts all err together
+            moved = working.equations(Pi, doubt, 0 * doubt, fit.weights / fit.loss.rho)[1]
+            middle += np.outer(moved, moved)
+        return cls(*fit.quadratic, middle)
+
+    def posterior(self, model: Model) -> Posterior:
+        """The fit of any model, by one Newton step."""
+        free, prior = model.free[model.span], model.precision[model.free]
+        V, gamma = (
+            inverse(self.gram[free][:, free] + np.diag(prior)),
+            np.zeros(model.free.shape),
+        )
+        gamma[model.free] = V @ self.moment[free]
+        return Posterior(gamma, model.free, V, sandwich(V, self.middle[free][:, free], prior))
+
+
+def band_around(offset: Matrix, half_width: Matrix) -> tuple[Matrix, Matrix]:
+    """A band's edges, less the estimate: those of the full fit, stretched to hold the estimate.
+
+    ``offset`` is the full fit less the estimate.
+    """
+    return np.minimum(offset - half_width, 0), np.maximum(offset + half_width, 0)
 
 
 def path_length(rows: Matrix, covariance: Matrix) -> float:

@@ -1,7 +1,7 @@
 """Penalised, iteratively reweighted least squares. With kernel weights it is modal EM."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -55,6 +55,7 @@ class Estimate:
     residuals: Vector
     weights: Vector
     converged: bool
+    quadratic: tuple[Matrix, Vector] | None = None  # the Gram matrix and moment of its search
 
     @property
     def Pi(self) -> DesignMatrix:
@@ -111,7 +112,6 @@ def select_and_fit(
     Pi, weights = design.matrix(model.span), loss.weights(residuals)
     gram, moment = loss.equations(Pi, residuals, weights, step=loss.rho)
     cluster_scores = loss.working.cluster_scores(Pi, weights * residuals)
-    inflation = score_inflation(gram, cluster_scores, model)
-    return irls(
-        design, search(gram, moment, model, loss.unit, inflation, quick), loss, residuals
-    )
+    inflation = score_inflation(gram, cluster_scores, model, loss.working.describe().n_clusters)
+    model = search(gram, moment, model, loss.unit, inflation, quick)
+    return replace(irls(design, model, loss, residuals), quadratic=(gram, moment))

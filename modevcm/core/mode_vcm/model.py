@@ -17,7 +17,8 @@ class Known:
     """Whether u = 0 and u = 1 are one point, and the columns of X whose kind is given.
 
     Each row may have a ``subject``, numbered from 0, a ``time`` in [0, 1] other than u, and a
-    positive weight. A ``present`` column is constant or varying, but not zero.
+    positive weight. A ``present`` column is constant or varying, but not zero. Each of the
+    ``factors`` lists the columns that mark its levels, one for every level.
     """
 
     cyclic: bool = False
@@ -28,22 +29,40 @@ class Known:
     time: Vector | None = None
     weights: Vector | None = None
     present: tuple[int, ...] = ()
+    factors: tuple[tuple[int, ...], ...] = ()
 
 
 @dataclass(frozen=True)
 class Model:
-    """A term is a column of X, with a row of the coefficients γ. Term 0 is the intercept."""
+    """Each column of X has a row of the coefficients γ. Column 0 is the intercept's.
+
+    A term is one column, or all those of a factor, which share their label, basis and prior.
+    """
 
     labels: Integers  # (p + 1,)
     precision: Matrix  # (p + 1, q): of the normal prior on each entry of γ
     evidence: Matrix  # (p + 1, 3): log posterior odds of zero, constant and varying
     span: Mask  # (p + 1, q): the entries of γ that would be estimated if every term varied
     allowed: Mask  # (p + 1, 3): the labels that a term may have
+    terms: tuple[list[int], ...]  # the columns of each
+    term_of: Integers  # (p + 1,)
 
     @cached_property
     def free(self) -> Mask:
         """The entries of γ that are estimated."""
         return self.span & free_entries(self.labels, self.span.shape[1])
+
+    def places(self, entries: Mask) -> list[slice | Integers]:
+        """Where each term stands among some entries of γ, with its smoothest functions first."""
+        edges = [0, *np.cumsum(entries.sum(axis=1)).tolist()]
+        return [
+            slice(edges[j], edges[j + 1])
+            if not others
+            else np.add.outer(range(edges[j + 1] - edges[j]), np.take(edges, [j, *others]))
+            .astype(int)
+            .ravel()
+            for j, *others in self.terms
+        ]
 
 
 def first_model(u: Vector, X: Matrix, known: Known) -> tuple[Bases, Model]:
@@ -53,13 +72,18 @@ def first_model(u: Vector, X: Matrix, known: Known) -> tuple[Bases, Model]:
     span = np.tile(np.arange(bases.size) < len(coarsest.G), (X.shape[1], 1))
     for j, functions in zip(known.curved, bases.functions[1:], strict=True):
         span[j] = np.isin(np.arange(bases.size), functions[1:])  # no constant: g is centred
-    span[list(known.constant), 1:] = False
     allowed = np.ones((X.shape[1], 3), dtype=bool)
     allowed[[0, *known.present], ZERO] = False
     allowed[list(known.constant)] = np.arange(3) == CONSTANT
     allowed[[*known.varying, *known.curved]] = np.arange(3) == VARYING
+    first = np.arange(X.shape[1])  # for each column, the first of its term
+    for columns in known.factors:
+        first[list(columns)] = columns[0]
+    allowed, term_of = allowed[first], np.unique(first, return_inverse=True)[1]
+    terms = tuple(np.flatnonzero(term_of == k).tolist() for k in range(term_of.max() + 1))
     labels, precision = allowed.argmax(axis=1), np.where(span, VAGUE * len(u), 0.0)
-    return bases, Model(labels, precision, np.zeros(allowed.shape), span, allowed)
+    evidence = np.zeros(allowed.shape)
+    return bases, Model(labels, precision, evidence, span, allowed, terms, term_of)
 
 
 def levels(bases: Bases, model: Model) -> Vector:
@@ -67,5 +91,5 @@ def levels(bases: Bases, model: Model) -> Vector:
     found = np.full(len(model.labels), np.nan)
     for part, functions in zip(bases.parts, bases.functions, strict=True):
         if part.column is None:
-            found[model.span[:, functions[-1]]] = part.level
+            found[model.span[:, functions[-1]] & model.allowed[:, VARYING]] = part.level
     return found

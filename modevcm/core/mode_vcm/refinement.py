@@ -25,6 +25,14 @@ def most_knots(n: int) -> float:
     return min(n / FEWEST_ROWS, MOST_KNOTS)
 
 
+def finest_level(n: int, n_distinct: int, width: int = 1) -> int:
+    """That for n rows. A factor's ``width`` columns must share what the rows can carry."""
+    level = 0
+    while n_intervals(n, level) < min(most_knots(n) / width // 2 + 1, n_distinct):
+        level += 1
+    return level
+
+
 def detail_evidence(
     score: Matrix, information: Matrix, squares: Matrix, spent: Vector, serial: Mask | bool
 ) -> Vector:
@@ -67,9 +75,8 @@ def missing_detail(fit: Estimate, loss: Loss) -> Matrix:
     """The evidence that each term lacks detail, with a column for each level."""
     u, X, weights = fit.design.u, fit.design.X, loss.weights(fit.residuals)
     scores, information = weights * fit.residuals, weights * loss.row_weights / loss.rho
-    distinct, top = u[np.append(True, u[1:] > u[:-1])], 0
-    while n_intervals(len(u), top) < min(most_knots(len(u)) // 2 + 1, len(distinct)):
-        top += 1
+    distinct = u[np.append(True, u[1:] > u[:-1])]
+    top = finest_level(len(u), len(distinct))
     starts = np.searchsorted(u, quantiles(distinct, n_intervals(len(u), top + 1))[:-1])
     filled = np.append(starts[1:] > starts[:-1], True)
     sums = np.zeros((3, X.shape[1], len(starts)))  # over half-windows, for each term
@@ -89,18 +96,19 @@ def missing_detail(fit: Estimate, loss: Loss) -> Matrix:
 
 
 def move_to_level(fit: Estimate, j: int, level: int) -> tuple[Design, Model]:
-    """Give term j a curve in the basis of this level, which joins the design if it is new."""
+    """Give column j's term a curve in the basis of this level, which joins the design if new."""
     design, model = fit.design, fit.model
+    term = model.term_of == model.term_of[j]
     if level not in (part.level for part in design.bases.parts):
         design = design.including(quantile_basis(design.u, level, design.bases.parts[0].cyclic))
     bases = design.bases
     functions = bases.functions[[part.level for part in bases.parts].index(level)]
     more = (0, 0), (0, bases.size - model.span.shape[1])
     span, precision = np.pad(model.span, more), np.pad(model.precision, more)
-    span[j] = np.isin(np.arange(bases.size), functions)
-    size = fit.loss.unit**2 + np.sum(fit.gamma[j, 1:] ** 2)
-    precision[j, functions[1:]] = 1 / size  # loose, until the search picks a prior
-    labels = np.where(np.arange(len(span)) == j, VARYING, model.labels)
+    span[term] = np.isin(np.arange(bases.size), functions)
+    size = fit.loss.unit**2 + np.sum(fit.gamma[term, 1:] ** 2) / term.sum()
+    precision[np.ix_(term, functions[1:])] = 1 / size  # loose, until the search picks a prior
+    labels = np.where(term, VARYING, model.labels)
     return design, replace(model, labels=labels, span=span, precision=precision)
 
 
@@ -124,15 +132,19 @@ def refine(fit: Estimate, loss: Loss) -> Estimate:
 
     The evidence takes the scores as independent. Dependent ones show detail at every level.
     """
+    u, widths = fit.design.u, np.bincount(fit.model.term_of)[fit.model.term_of].tolist()
+    n_distinct = 1 + np.count_nonzero(u[1:] > u[:-1])
+    finest = np.array([finest_level(len(u), n_distinct, width) for width in widths])
     while not isinstance(fit.loss.working, Correlated):
         needed = np.where(fit.model.labels == VARYING, SUGGESTIVE, CONVINCING)
         gain = missing_detail(fit, loss) - needed[:, None]
-        gain *= np.arange(gain.shape[1]) > levels(fit.design.bases, fit.model)[:, None]
+        each, now = np.arange(gain.shape[1]), levels(fit.design.bases, fit.model)
+        gain *= (each > now[:, None]) & (each <= finest[:, None])
         if gain.max() <= 0:
             break
         j, level = divmod(int(gain.argmax()), gain.shape[1])
         # one level to spare: the prior does the smoothing
-        design, model = move_to_level(fit, j, min(level + 1, gain.shape[1] - 1))
+        design, model = move_to_level(fit, j, min(level + 1, finest[j]))
         residuals = loosely_held(design, model, loss, fit.residuals)
         fit = select_and_fit(design, model, loss, residuals)
     return fit

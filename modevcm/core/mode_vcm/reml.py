@@ -10,7 +10,7 @@ import numpy as np
 from scipy import optimize
 from scipy.linalg.lapack import dpotrf
 
-from modevcm.core.arrays import Integers, Vector
+from modevcm.core.arrays import Integers, Mask, Vector
 from modevcm.core.mode_vcm.banded import DesignMatrix
 from modevcm.core.mode_vcm.components import Components, Visits, spread_out, totals
 from modevcm.core.mode_vcm.covariance import Correlated, Independence, in_parts
@@ -69,9 +69,20 @@ def restricted_likelihood(
     return likelihood
 
 
+def mean_model(fit: Estimate) -> Mask:
+    """The entries of γ to integrate out: the fitted ones, and every term's level and trend.
+
+    An effect that was left out would otherwise pass for noise, and so hide itself. An entry
+    that its prior holds at next to nothing only costs time.
+    """
+    model, entries = fit.model, fit.model.span & (np.cumsum(fit.model.span, axis=1) <= 2)
+    entries[model.free] |= model.precision[model.free] * fit.covariance.diagonal() < 0.95
+    return entries
+
+
 def longest_range(visits: Visits) -> float:
     """A single series must forget several times, or its errors would pass for a level."""
-    return max(np.ptp(visits.time) / (1 if visits.is_panel else 10), 2 * visits.step)
+    return max(np.ptp(visits.time) / (0.1 if visits.is_panel else 10), 2 * visits.step)
 
 
 def maximise(likelihood: Likelihood, start: Components, visits: Visits) -> Components:
@@ -79,17 +90,21 @@ def maximise(likelihood: Likelihood, start: Components, visits: Visits) -> Compo
     # Near a random walk the data fixes the AR(1) variance per step, but not its total.
     step = visits.step or 1.0
     per_step = start.serial * -np.expm1(-2 * step / start.range)
+    first = start.serial**0.5 if start.start is None else start.start
     series = start.nugget**0.5, per_step**0.5, np.log(start.range / step) / 4
-    x = np.array([*series, start.intercept, start.tilt, start.slope])
-    lowest = np.array([LEAST**0.5, LEAST, np.log(0.5) / 4, LEAST, -30, LEAST])
-    highest = np.array([30, 30, np.log(max(longest_range(visits) / step, 1)) / 4, 30, 30, 30])
-    used = np.repeat([True, start.serial > 0, start.intercept > 0], [1, 2, 3])
+    x = np.array([*series, start.intercept, start.tilt, start.slope, first, start.raw / 4])
+    longest = np.log(max(longest_range(visits) / step, 1)) / 4
+    lowest = np.array([LEAST**0.5, LEAST, np.log(0.5) / 4, LEAST, -30, LEAST, LEAST**0.5, 0])
+    highest = np.array([30, 30, longest, 30, 30, 30, 30, 1 / 4])
+    serial, panel, fans = start.serial > 0, start.intercept > 0, np.ptp(visits.spread) > 1e-9
+    used = np.repeat([True, serial, panel, panel and serial, panel and fans], [1, 2, 3, 1, 1])
     unit, base = np.sqrt(len(visits.rows)), likelihood(start)  # about a standard error each
 
     def unpack(values: Vector) -> Components:
         x[used] = values / unit
         steps = np.exp(4 * x[2])
-        return Components(x[0] ** 2, x[1] ** 2 / -np.expm1(-2 / steps), step * steps, *x[3:])
+        series = x[0] ** 2, x[1] ** 2 / -np.expm1(-2 / steps), step * steps
+        return Components(*series, *x[3:6], x[6] if used[6] else None, 4 * x[7])
 
     best = optimize.minimize(
         lambda values: base - likelihood(unpack(values)),
@@ -155,10 +170,13 @@ def fit_covariance(fit: Estimate, loss: Loss, scales: Scales, visits: Visits) ->
     kept = (weights > 0) & (np.abs(fit.residuals) <= OUTLIER * loss.unit * scales.rows)
     information = np.sum((weights * scales.rows**2)[noisy]) / loss.rho / w[kept & noisy].sum()
     noisiness = nugget_factors(fit.design.u, scales.rows)
-    seen = visits.only(kept & noisy & (w > NEGLIGIBLE * w.max()), noisiness)
+    spread = np.where(noisy, scales.rows / np.sqrt(noisiness), 1)
+    seen = visits.only(kept & noisy & (w > NEGLIGIBLE * w.max()), noisiness, spread)
     working = Correlated(Components(), seen, kept * information / scales.rows**2)
     z = loss.y - fit.residuals + working.errors(scores / w)  # weights are no variances
-    likelihood = restricted_likelihood(working, fit.Pi, z, fit.model.precision[fit.model.free])
+    entries = mean_model(fit)
+    Pi, prior = fit.design.matrix(entries), fit.model.precision[entries]
+    likelihood = restricted_likelihood(working, Pi, z, prior)
     if isinstance(earlier, Correlated):
         best = maximise(likelihood, earlier.components, seen)
     else:
@@ -167,4 +185,4 @@ def fit_covariance(fit: Estimate, loss: Loss, scales: Scales, visits: Visits) ->
         return loss.working
     # A subject's weight scales all of its noise, and a row's share of that only the nugget.
     noisiness *= subject_weights(visits, w) / w
-    return Correlated(best, visits.only(kept, noisiness), working.precision * w)
+    return Correlated(best, visits.only(kept, noisiness, spread), working.precision * w)

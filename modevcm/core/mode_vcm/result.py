@@ -1,26 +1,35 @@
 """What remains of a fit once its rows are gone: enough for curves, bands and intervals."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import stats
 
 from modevcm.core.arrays import Integers, Matrix, Vector
+from modevcm.core.mode_vcm.banded import HELD
 from modevcm.core.mode_vcm.bandwidth import Kernel
 from modevcm.core.mode_vcm.basis import Bases, quantiles
+from modevcm.core.mode_vcm.components import Visits
 from modevcm.core.mode_vcm.covariance import Dependence
 from modevcm.core.mode_vcm.design import Design
 from modevcm.core.mode_vcm.inference import (
     Posterior,
+    Quadratic,
+    band_around,
+    full_model,
     held_out_errors,
+    larger_variance,
     path_length,
     shortest_interval,
     whole_curve_multiple,
-    wider_model,
 )
-from modevcm.core.mode_vcm.irls import Estimate, irls
+from modevcm.core.mode_vcm.irls import Estimate
 from modevcm.core.mode_vcm.model import Model, levels
 from modevcm.core.mode_vcm.scale import Scales, VarianceFunction
+from modevcm.core.mode_vcm.significance import residual_freedom, term_tests
+
+Rows = tuple[Vector, Matrix]  # their u and X
 
 
 @dataclass(frozen=True)
@@ -29,8 +38,9 @@ class ModalFit:
 
     bases: Bases
     model: Model
-    chosen: Posterior
-    wider: Posterior  # of the model that the bands allow for
+    gamma: Matrix
+    covariance: Matrix  # of the model's free entries of γ
+    quadratic: Quadratic  # bands and tests are made from it when they are first asked for
     kernel: Kernel
     variance_function: VarianceFunction
     dependence: Dependence
@@ -39,18 +49,29 @@ class ModalFit:
 
     @classmethod
     def of(
-        cls, fit: Estimate, kernel: Kernel, scales: Scales, sample: Integers, n_subjects: int
+        cls, fit: Estimate, kernel: Kernel, scales: Scales, sample: Integers, visits: Visits
     ) -> "ModalFit":
-        """Sum up the last round, and fit the wider model from it."""
-        chosen, errors = Posterior.of(fit), held_out_errors(fit, scales, kernel.shift, sample)
-        wider = Posterior.of(irls(fit.design, wider_model(fit.model), fit.loss, fit.residuals))
+        """Sum up the last round."""
+        errors = held_out_errors(fit, scales, kernel.shift, sample)
         # the working covariance does not count a subject all of whose rows are outliers
-        dependence = replace(fit.loss.working.describe(), n_subjects=n_subjects)
-        freedom = min(
-            fit.loss.row_weights.sum() - fit.leverage.sum(), dependence.n_clusters - 1
-        )
-        noise = kernel, scales.function, dependence, errors, max(freedom, 1)
-        return cls(fit.design.bases, fit.model, chosen, wider, *noise)
+        dependence = replace(fit.loss.working.describe(), n_subjects=len(visits.subjects))
+        freedom = residual_freedom(fit, visits)
+        quadratic = Quadratic.of(fit, np.sqrt(kernel.shift_variance) * scales.rows, freedom)
+        noise = kernel, scales.function, dependence, errors, freedom
+        return cls(fit.design.bases, fit.model, fit.gamma, fit.covariance, quadratic, *noise)
+
+    @cached_property
+    def full(self) -> Posterior:
+        """The fit with every term in, from which the bands come."""
+        return self.quadratic.posterior(full_model(self.model))
+
+    @cached_property
+    def p_values(self) -> Matrix:
+        """For each column's term, those of any effect and of a varying one."""
+        data, model = self.quadratic, full_model(self.model)
+        found = term_tests(data.gram, data.moment, data.middle, model, self.residual_df)
+        found[:, 0] = 2 / np.sum(1 / found, axis=1)
+        return found[self.model.term_of]
 
     @property
     def levels(self) -> Vector:
@@ -66,7 +87,7 @@ class ModalFit:
 
     def coef_at(self, u: Vector, column: int | None = None) -> Matrix:
         """α(u), of shape (n, p + 1)."""
-        return self.bases.curves(self.chosen.gamma, u, column)
+        return self.bases.curves(self.gamma, u, column)
 
     def fitted(self, u: Vector, X: Matrix) -> Vector:
         """The mode of each row's response."""
@@ -82,39 +103,56 @@ class ModalFit:
         distances = (residuals / self.scale(u, X) + self.kernel.shift) / self.kernel.bandwidth
         return np.exp(-0.5 * distances**2)
 
-    def standard_errors(
-        self, u: Vector, contrasts: Matrix, wider: bool = False, column: int | None = None
-    ) -> Matrix:
-        """The standard error of cᵀα(u) for each row c of ``contrasts``, one column each."""
-        B, posterior = self.bases(u, column), self.wider if wider else self.chosen
-        variances = np.column_stack([posterior.variance(B, c) for c in contrasts])
-        return np.sqrt(variances + self.kernel.shift_variance * contrasts[:, 0] ** 2)
+    def standard_errors(self, u: Vector, contrasts: Matrix) -> Matrix:
+        """Of cᵀα(u) for each row c of ``contrasts``, a column each, if the labels are right."""
+        B, chosen = self.bases(u), self.quadratic.posterior(self.model)
+        return np.sqrt(np.column_stack([chosen.variance(B, c) for c in contrasts]))
 
-    def half_widths(
-        self, u: Vector, contrasts: Matrix, level: float, column: int | None = None
-    ) -> Matrix:
-        """Half the width of the pointwise band around each cᵀα(u)."""
-        gap = self.bases.curves(contrasts @ (self.wider.gamma - self.chosen.gamma), u, column)
-        error = np.hypot(self.standard_errors(u, contrasts, wider=True, column=column), gap)
-        return stats.t.ppf((1 + level) / 2, self.residual_df) * error
-
-    def whole_curve_factors(
+    def whole_curve_multiples(
         self, contrasts: Matrix, level: float, column: int | None = None
     ) -> Vector:
-        """By how much each pointwise band must widen to hold the whole of its curve."""
+        """How many standard errors hold the whole of each curve cᵀα."""
         own = [part for part in self.bases.parts if part.column == column]
         finest = max(own, key=lambda part: part.level)
         edges = np.concatenate([[finest.transform.low], finest.knots, [finest.transform.high]])
         B = self.bases(quantiles(edges, 6 * len(edges)), column)
-        lengths = (path_length(*self.wider.restrict(B, c)[:2]) for c in contrasts)
-        multiples = [whole_curve_multiple(each, level, self.residual_df) for each in lengths]
-        return np.array(multiples) / stats.t.ppf((1 + level) / 2, self.residual_df)
+        lengths = (path_length(*self.full.restrict(B, c)[:2]) for c in contrasts)
+        return np.array(
+            [whole_curve_multiple(each, level, self.residual_df) for each in lengths]
+        )
+
+    def band(
+        self, u: Vector, contrasts: Matrix, level: float, whole: bool, column: int | None = None
+    ) -> tuple[Matrix, Matrix]:
+        """What to add to each cᵀα(u) for the two edges of its band, a column each."""
+        B, multiples = self.bases(u, column), stats.t.ppf((1 + level) / 2, self.residual_df)
+        if whole:
+            multiples = self.whole_curve_multiples(contrasts, level, column)
+        errors = np.sqrt(np.column_stack([self.full.variance(B, c) for c in contrasts]))
+        return band_around(
+            B @ (contrasts @ (self.full.gamma - self.gamma)).T, multiples * errors
+        )
+
+    def mode_band(self, rows: Rows, versus: Rows | None, level: float) -> tuple[Vector, Vector]:
+        """The same for each row's mode, less that of its row in ``versus`` if there is one."""
+        full, n = self.full, len(rows[0])
+        units, (offsets, variances) = np.eye(len(full.covariance)), np.empty((2, n))
+
+        def design_matrix(u: Vector, X: Matrix, some: Integers) -> Matrix:
+            return Design.of(self.bases, u[some], X[some]).matrix(full.free) @ units
+
+        for some in np.array_split(np.argsort(rows[0]), 1 + n * len(units) // HELD):
+            Pi = design_matrix(*rows, some) - (design_matrix(*versus, some) if versus else 0)
+            offsets[some] = Pi @ (full.gamma - self.gamma)[full.free]
+            variances[some] = larger_variance(Pi, full.covariance, full.sandwich)
+        multiple = stats.t.ppf((1 + level) / 2, self.residual_df)
+        return band_around(offsets, multiple * np.sqrt(variances))
 
     def variances(self, u: Vector, X: Matrix) -> Vector:
         """The variance of each row's fitted value."""
         order, of_fit = np.argsort(u), np.empty(len(u))
-        Pi = Design.of(self.bases, u[order], X[order]).matrix(self.chosen.free)
-        of_fit[order] = Pi.variances(self.chosen.covariance)
+        Pi = Design.of(self.bases, u[order], X[order]).matrix(self.model.free)
+        of_fit[order] = Pi.variances(self.covariance)
         return of_fit
 
     def interval(self, u: Vector, X: Matrix, level: float) -> tuple[Vector, Vector]:

@@ -1,12 +1,11 @@
 """Choose every label, and each curve's smoothness, from one Gram matrix."""
 
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 from scipy.linalg.lapack import dgesv
 
-from modevcm.core.arrays import Integers, Matrix, Vector
+from modevcm.core.arrays import Matrix, Vector
 from modevcm.core.labels import CONSTANT, VARYING, ZERO
 from modevcm.core.linear import inverse
 from modevcm.core.mode_vcm.evidence import (
@@ -18,82 +17,94 @@ from modevcm.core.mode_vcm.evidence import (
 from modevcm.core.mode_vcm.model import VAGUE, Model
 
 OBVIOUS = 20.0  # a gain in log odds that is no accident
-CURVE_ODDS = 0.1  # the prior odds of a curve against a constant
+SEVERAL = 10  # covariates. With fewer a curve is likelier, and with more any effect less so
+
+Data = tuple[Matrix, Matrix]  # information, and a column of scores for each moment
 
 
-def slices(sizes: Integers) -> list[slice]:
-    """Where runs of these lengths stand, one after another."""
-    return [slice(*ends) for ends in pairwise([0, *np.cumsum(sizes).tolist()])]
+def given_the_others(gram: Matrix, moments: Matrix, model: Model) -> list[Data]:
+    """Each term's information and scores, with all the others integrated out.
 
-
-def given_the_others(gram: Matrix, moment: Vector, model: Model) -> tuple[Matrix, Matrix]:
-    """Each term's information and score, with all the others integrated out.
-
-    ``gram`` and ``moment`` cover the model's span. Short terms are padded with zeros.
+    ``gram`` and ``moments`` cover the model's span. A term's constants come first.
     """
-    sizes, free = model.span.sum(axis=1), model.free[model.span]
+    free = model.free[model.span]
     cross = gram[free]
     covariance = inverse(cross[:, free] + np.diag(model.precision[model.free]))
-    mean, shifts = covariance @ moment[free], covariance @ cross
-    left = moment - cross.T @ mean
-    information = np.zeros((len(sizes), sizes.max(), sizes.max()))
-    score = np.zeros((len(sizes), sizes.max(), *moment.shape[1:]))
-    for j, (mine, own) in enumerate(zip(slices(sizes), slices(model.free.sum(axis=1)))):
-        S, s = gram[mine, mine] - cross[:, mine].T @ shifts[:, mine], left[mine]
-        if model.labels[j]:  # that also integrated the term out of itself, which we now undo
-            back = dgesv(covariance[own, own], shifts[own, mine])[2].T
-            S, s = S + back @ shifts[own, mine], s + back @ mean[own]
-        information[j, : len(s), : len(s)], score[j, : len(s)] = S, s
-    return information, score
+    mean, shifts = covariance @ moments[free], covariance @ cross
+    left, found = moments - cross.T @ mean, []
+    for term, mine, own in zip(model.terms, model.places(model.span), model.places(model.free)):
+        S, s = gram[mine][:, mine] - cross[:, mine].T @ shifts[:, mine], left[mine]
+        if model.labels[term[0]]:  # that also integrated the term out of itself: undo it
+            moved = shifts[own][:, mine]
+            back = dgesv(covariance[own][:, own], moved)[2].T
+            S, s = S + back @ moved, s + back @ mean[own]
+        found.append((S, s))
+    return found
 
 
-def score_inflation(gram: Matrix, cluster_scores: Matrix, model: Model) -> Matrix:
+def split(S: Matrix, s: Matrix, width: int) -> tuple[Data, Data]:
+    """The data on a term's ``width`` constants alone, and on its curves given those constants.
+
+    It may be a stack of terms.
+    """
+    first, rest = slice(width), slice(width, None)
+    alone, cross = S[..., first, first], S[..., first, rest]
+    ridge = NO_INFORMATION * (1 + abs(alone)) * np.eye(width)
+    slopes = np.linalg.solve(alone + ridge, cross).swapaxes(-1, -2)
+    given = S[..., rest, rest] - slopes @ cross, s[..., rest, :] - slopes @ s[..., first, :]
+    return (alone, s[..., first, :]), given
+
+
+def score_inflation(
+    gram: Matrix, cluster_scores: Matrix, model: Model, n_clusters: float = np.inf
+) -> Matrix:
     """How many times more a term's score varies between clusters than its information says.
 
-    The two rows are for the constant and the varying parts. No entry is below 1. The intercept
+    The columns are for the constant and the varying parts. No entry is below 1. The intercept
     is left alone: a curve that it had missed would look like noise, and stay missed.
     """
-    inflation = np.ones((2, len(model.labels)))
+    inflation = np.ones((len(model.terms), 2))
     if not cluster_scores.size:
         return inflation
-    information, scores = given_the_others(gram, cluster_scores, model)
-    both = np.array([np.sum(scores**2, axis=2), np.einsum("jmm->jm", information)])
-    for j, span in enumerate(model.span[1:], start=1):
-        curve = both[:, j, 1 : span.sum()]
-        variances = 1 / (curve[1] + model.precision[j, span][1:] + 1e-300)
-        seen, claimed = np.column_stack([both[:, j, 0], curve @ variances])
-        inflation[:, j] = seen / np.maximum(claimed, NO_INFORMATION)
-    return np.maximum(inflation, 1)
+    for j, data in enumerate(given_the_others(gram, cluster_scores, model)[1:], start=1):
+        term = model.terms[j]
+        prior = model.precision[term][:, model.span[term[0]]].T.ravel()
+        for part, (S, s) in enumerate(split(*data, len(term))):
+            V = inverse(S + np.diag(np.split(prior, [len(term)])[part]))
+            inflation[j, part] = np.sum(V @ s * s) / max(np.sum(V * S), NO_INFORMATION)
+    # with few clusters a score is like Student's t, whose variance is above 1
+    inflation[1:] = np.maximum(inflation[1:], 1) * (1 + 2 / max(n_clusters - 3, 1))
+    return inflation
 
 
 def weigh_labels(
-    information: Matrix, score: Matrix, sizes: Integers, inflation: Matrix, quick: bool = False
-) -> tuple[Matrix, Matrix]:
-    """Each label's log posterior odds, and the prior variances of each varying part.
+    information: Matrix, score: Matrix, width: int, inflation: Matrix, quick: bool = False
+) -> tuple[Vector, Vector, Matrix]:
+    """For like terms: the log Bayes factors of a constant and a curve, and the curve's prior.
 
-    Term j has ``sizes[j]`` functions, and its data is discounted by its ``inflation``.
+    Each has ``width`` columns, which share one prior. Its data is discounted by ``inflation``.
     """
-    constant = constant_evidence(
-        information[:, 0, 0] / inflation[0], score[:, 0] / inflation[0]
-    )
-    curve, variances = np.zeros(len(score)), np.full(score[:, 1:].shape, np.inf)
-    for q in set(sizes.tolist()) - {1}:
-        alike = sizes == q
-        S = information[alike, :q, :q] / inflation[1, alike, None, None]
-        s = score[alike, :q] / inflation[1, alike, None]
-        # the varying part is judged with the constant part integrated out
-        slope = S[:, 1:, :1] / np.maximum(S[:, :1, :1], NO_INFORMATION)
-        curve[alike], variances[alike, : q - 1] = curve_evidence(
-            S[:, 1:, 1:] - slope * S[:, :1, 1:],
-            s[:, 1:] - slope[:, :, 0] * s[:, :1],
-            spectra(q - 1)[2:3] if quick else spectra(q - 1),
-        )
-    present = -0.5 * np.log(max(len(score) - 1, 1))  # prior odds of 1 to √p
-    evidence = np.zeros((len(score), 3))
-    evidence[:, CONSTANT] = present + constant
-    evidence[:, VARYING] = present + np.logaddexp(constant, 0) + np.log(CURVE_ODDS) + curve
-    evidence[0, [CONSTANT, VARYING]] = 0, curve[0]  # the intercept is sure to be there
-    return evidence, variances
+    (S0, s0), (S, s) = split(information, score, width)
+    S0, s0 = S0 / inflation[:, :1, None], s0[..., 0] / inflation[:, :1]
+    S, s = S / inflation[:, 1:, None], s[..., 0] / inflation[:, 1:]
+    if width == 1:
+        constant = constant_evidence(S0[:, 0, 0], s0[:, 0])
+    else:  # a factor's levels are weighed as a curve's functions are, with equal shares
+        constant = curve_evidence(S0, s0, np.ones((1, width)))[0]
+    shares = spectra(s.shape[1] // width)[slice(2, 3) if quick else slice(None)]
+    curve, variances = curve_evidence(S, s, np.repeat(shares, width, axis=1))
+    return constant, curve, variances[:, ::width]
+
+
+def label_odds(constant: Vector, curve: Vector) -> Matrix:
+    """Each term's log posterior odds of zero, constant and varying."""
+    p = max(len(curve) - 1, 1)
+    present, bent = -np.log(max(p, SEVERAL)) / 2, -np.log(min(p, SEVERAL))  # log prior odds
+    odds = np.zeros((len(curve), 3))
+    odds[:, CONSTANT] = present + constant
+    odds[:, VARYING] = present + np.logaddexp(constant, 0) + bent + curve
+    odds[0, [CONSTANT, VARYING]] = 0, curve[0]  # the intercept is sure to be there
+    return odds
 
 
 def search(
@@ -109,24 +120,37 @@ def search(
     The log likelihood is momentᵀγ - γᵀ gram γ / 2, and ``unit`` is the typical noise. A
     ``quick`` search tries one spectrum, and does not check its last change.
     """
-    sizes, terms = model.span.sum(axis=1), np.arange(len(model.labels))
+    sizes, firsts, seen = model.span.sum(axis=1), [term[0] for term in model.terms], set()
     vague = VAGUE * (gram.diagonal()[np.cumsum(sizes) - sizes, None] + 1 / unit**2)
-    filled, seen = np.arange(sizes.max()) < sizes[:, None], set()
+    filled, alike = np.arange(sizes.max()) < sizes[:, None], dict[tuple[int, int], list[int]]()
+    for j, term in enumerate(model.terms):
+        alike.setdefault((len(term), sizes[term[0]]), []).append(j)
     while (state := model.labels.tobytes()) not in seen:
         seen.add(state)
-        S, s = given_the_others(gram, moment, model)
-        evidence, variances = weigh_labels(S * unit**2, s * unit, sizes, inflation, quick)
-        evidence[~model.allowed] = -np.inf
-        gain = evidence.max(axis=1) - evidence[terms, model.labels]
+        data, labels = given_the_others(gram, moment[:, None], model), model.labels[firsts]
+        constant, curve = np.zeros((2, len(data)))
+        variances = np.full((len(data), sizes.max()), np.inf)
+        for (width, q), js in alike.items():
+            S, s = (np.array([data[j][k] for j in js]) for k in (0, 1))
+            weighed = weigh_labels(S * unit**2, s * unit, width, inflation[js], quick)
+            constant[js], curve[js], variances[js, 1:q] = weighed
+        evidence = np.where(model.allowed[firsts], label_odds(constant, curve), -np.inf)
+        gain = evidence.max(axis=1) - evidence[np.arange(len(data)), labels]
         # correlated terms can claim the same signal, so we make only the best change,
         # and any obvious additions, which a later pass can take out again
-        change = (gain > max(OBVIOUS, gain.max() / 3)) & (model.labels == ZERO)
+        change = (gain > max(OBVIOUS, gain.max() / 3)) & (labels == ZERO)
         change[gain.argmax()] = True
-        labels = np.where(change, evidence.argmax(axis=1), model.labels)
-        own, precision = vague * filled, np.zeros(model.span.shape)
-        own[:, 1:] += 1 / (variances * unit**2)
-        precision[model.span] = own[filled]
-        model = replace(model, labels=labels, precision=precision, evidence=evidence)
+        labels, precision = (
+            np.where(change, evidence.argmax(axis=1), labels),
+            0 * model.precision,
+        )
+        precision[model.span] = (vague + 1 / (variances[model.term_of] * unit**2))[filled]
+        model = replace(
+            model,
+            labels=labels[model.term_of],
+            precision=precision,
+            evidence=evidence[model.term_of],
+        )
         if quick and not gain[~change].any():
             break
     return model

@@ -1,0 +1,144 @@
+"""Do near rows tell the same story as far ones? Within and between subjects, and over time.
+
+A fit that allows for dependence leans on comparisons of near rows. If the model is right, the
+local mean of a term's columns then adds nothing: Mundlak's form of Hausman's test.
+"""
+
+import numpy as np
+
+from modevcm.checks.added import FALSE_ALARM, Added
+from modevcm.core.arrays import Mask, Matrix, Vector
+from modevcm.core.labels import VARYING
+from modevcm.core.linear import solve
+from modevcm.core.mode_vcm.components import Components, Visits
+from modevcm.core.mode_vcm.covariance import Correlated
+from modevcm.core.mode_vcm.fit import Solution
+from modevcm.core.mode_vcm.irls import Estimate
+from modevcm.core.mode_vcm.reml import mean_model
+from modevcm.inputs.messages import number, quote
+from modevcm.inputs.training import Training
+
+LEADING = 3  # of a curve's functions are compared
+NOTABLE = 2.0  # standard errors, by which allowing for dependence must move an effect
+PLACES = np.linspace(0.05, 0.95, 19)  # quantiles at which two curves are compared
+
+
+def local_means(values: Matrix, visits: Visits, reach: float) -> Matrix:
+    """Each row's mean over its subject, or in a series over about ``reach`` to either side."""
+    # What a faint shared part takes from the values is a sum with its correlations as weights.
+    shared = Components(intercept=1) if visits.is_panel else Components(1, 1e-6, reach)
+    both, means = np.vstack([values, np.ones(values.shape[1])])[:, visits.rows], 0 * values
+    sums = both - shared.solve(visits, both)[0]
+    means[:, visits.rows] = sums[:-1] / sums[-1]
+    return means
+
+
+def elapsed(visits: Visits) -> Matrix:
+    """One column, with each row's time from the middle of the span."""
+    return visits.time[None, np.argsort(visits.rows)] - 0.5
+
+
+def ignoring_dependence(fit: Estimate, entries: Mask) -> Matrix:
+    """γ, if the rows were taken as independent: one Newton step."""
+    z = fit.loss.y - (1 - fit.loss.rho) * fit.residuals
+    gram, moment = fit.design.matrix(entries).normal_equations(z, fit.weights / fit.loss.rho)
+    gamma = np.zeros(entries.shape)
+    gamma[entries] = solve(gram, moment, fit.model.precision[entries])
+    return gamma
+
+
+def widest_gap(
+    fit: Estimate, data: Training, term: list[int], gap: Matrix
+) -> tuple[Vector, Vector, str]:
+    """Where two values of γ differ most on a term: a contrast, a row of its basis, and words."""
+    design, j, units = fit.design, term[0], data.units
+    column, contrast = j if j in design.bases.curved else None, np.zeros(len(gap))
+    places = np.quantile(design.u if column is None else design.X[:, j], PLACES, method="lower")
+    B, name = design.bases(places, column), quote(data.terms[j])
+    curves = B @ gap[term].T
+    if column is None:
+        axis, shown = (
+            data.schema.axis.name,
+            data.schema.axis.describe(units.restore_index(places)),
+        )
+    else:
+        _, centre, scale = data.covariate(j)
+        axis, shown = data.terms[j], [number(each) for each in centre + scale * places]
+    if j == 0 or column:  # its level means nothing, so we compare a change along it
+        (low, high), contrast[j] = sorted([curves.argmin(), curves.argmax()]), units.y_scale
+        words = f"The change as {quote(axis)} goes from {shown[low]} to {shown[high]}"
+        return contrast, B[high] - B[low], words
+    if len(term) > 1:  # the two levels that differ the most
+        at = np.ptp(curves, axis=1).argmax()
+        pair = [term[curves[at].argmax()], term[curves[at].argmin()]]
+        contrast[pair] = np.array([1, -1]) * units.y_scale / np.ptp(design.X[:, j])
+        name = " against ".join(quote(data.terms[k]) for k in pair)
+    else:
+        at, contrast[j] = abs(curves).argmax(), units.y_scale / data.covariate(j)[2]
+    where = f", where {quote(axis)} is {shown[at]}," * bool(gap[term, 1:].any())
+    return contrast, B[at], f"The effect of {name}{where}"
+
+
+def check_within_between(solution: Solution, data: Training) -> str | None:
+    """The term whose local mean adds most, among those that allowing for dependence moves."""
+    fit, result, working = solution.last, solution.result, solution.last.loss.working
+    if not isinstance(working, Correlated):
+        return None
+    model, visits, entries = fit.model, solution.visits, mean_model(fit)
+    counts = np.where(model.labels == VARYING, LEADING, 1)
+    leading = entries & (np.cumsum(entries, axis=1) <= counts[:, None])
+    values = (fit.design.matrix(leading) @ np.eye(leading.sum())).T
+    means = local_means(values, visits, max(working.components.range, 2 * visits.step))
+    changes = (
+        np.std(values - means, axis=1)
+        > 0.01 * np.linalg.norm(values, axis=1) / len(visits.rows) ** 0.5
+    )
+    # In a series, a mere trend would pass for the long-run effect of anything that drifts.
+    trend = elapsed(visits)[: not visits.is_panel]
+    added = Added.of(fit, np.vstack([trend, means]), result.residual_df, given=len(trend))
+    tested = [
+        np.flatnonzero(np.isin(leading.nonzero()[0], term) & changes) for term in model.terms
+    ]
+    p_values = np.array([added.p_value(some) if len(some) else 1 for some in tested])
+    for k in np.argsort(p_values)[: np.sum(p_values < FALSE_ALARM / len(p_values))]:
+        (near, own), gap = added.coefficients(tested[k]), np.zeros(entries.shape)
+        gap[tuple(np.argwhere(leading)[tested[k]].T)] = own
+        contrast, b, subject = widest_gap(fit, data, model.terms[k], gap)
+        size = abs(contrast).max()  # whose square may overflow
+        moved = contrast / size @ (ignoring_dependence(fit, entries) - fit.gamma) @ b
+        if moved**2 > NOTABLE**2 * result.full.variance(b[None], contrast / size)[0]:
+            within, between = (number(contrast @ each @ b) for each in (near, near + gap))
+            return finding(subject, within, between, visits.is_panel)
+    return ""
+
+
+def finding(subject: str, within: str, between: str, panel: bool) -> str:
+    """The words for two effects that disagree."""
+    if panel:
+        return (
+            f"{subject} is {within} within a subject, but {between} between subjects. The fit "
+            "with groups leans to the first, and one without to the second. To get both, add "
+            "each subject's mean of that column as a covariate. If it is read with error, the "
+            "first is too small: average each specimen's readings into one row."
+        )
+    return (
+        f"{subject} is {within} in the short run, but {between} in the long run. This fit "
+        "leans to the first, and one without time, which takes the rows as independent, "
+        "disagrees. To get both, add that column's moving average or its earlier values as "
+        "covariates. If it is read with error, the first is too small."
+    )
+
+
+def check_trend(solution: Solution, data: Training) -> str | None:
+    """A cycle's curves repeat, so a straight line in time must add nothing."""
+    fit, visits, clock = solution.last, solution.visits, data.schema.clock
+    if not (data.schema.cycle and clock):
+        return None
+    added, line = Added.of(fit, elapsed(visits), solution.result.residual_df), np.array([0])
+    rise = added.coefficients(line)[1][0]
+    return bool(added.p_value(line) < FALSE_ALARM and abs(rise) > fit.loss.unit) * (
+        f"{quote(data.schema.response)} has a trend under its cycle: it "
+        f"{'rises' if rise > 0 else 'falls'} by about {number(abs(rise) * data.units.y_scale)} "
+        f"over the span of {quote(clock.scale.name)}. The curves repeat, so predictions for "
+        "other times miss that. Add the time elapsed, as a number, to the covariates."
+    )

@@ -1,0 +1,60 @@
+"""A factor as ModeVCM fits it: a column for every level, so that none of them is special."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from modevcm.core.arrays import Mask, Matrix, Vector
+from modevcm.inputs.schema import Schema
+from modevcm.inputs.units import Units
+
+
+@dataclass(frozen=True)
+class Factor:
+    """The ``columns`` of the fitted X that mark some levels, and each level's share of the rows.
+
+    The last is the reference level. Its column comes after those of the user's terms.
+    """
+
+    reference: str
+    columns: tuple[int, ...]
+    shares: Vector
+
+    @property
+    def variances(self) -> Vector:
+        """That of each level's column of zeros and ones."""
+        return self.shares * (1 - self.shares)
+
+
+def find_factors(schema: Schema, units: Units, used: Mask) -> tuple[Factor, ...]:
+    """Those of three or more levels. With two, the other reference only turns a sign."""
+    fitted = {term: j for j, term in enumerate(t for t, u in zip(schema.terms, used) if u)}
+    shares, factors = np.append(1, units.x_centre)[used], list[Factor]()
+    for covariate in schema.covariates:
+        if len(columns := [fitted[term] for term in covariate.terms if term in fitted]) > 1:
+            reference, own = f"{covariate.name}[{covariate.levels[0]}]", shares[columns]
+            columns.append(len(fitted) + len(factors))
+            factors.append(Factor(reference, tuple(columns), np.append(own, 1 - own.sum())))
+    return tuple(factors)
+
+
+def code_factors(X: Matrix, factors: tuple[Factor, ...]) -> Matrix:
+    """A standardised X, in which each factor's centred columns share a variance of one."""
+    if not factors:
+        return X
+    X = np.asfortranarray(np.pad(X, ((0, 0), (0, len(factors)))))
+    for factor in factors:
+        marks = X[:, factor.columns[:-1]] > 0
+        marks = np.column_stack([marks, ~marks.any(axis=1)])
+        X[:, factor.columns] = (marks - factor.shares) / np.sqrt(factor.variances.sum())
+    return X
+
+
+def against_references(size: int, factors: tuple[Factor, ...]) -> Matrix:
+    """The coefficients of ``size`` standardised columns, from those of the coded ones."""
+    matrix = np.eye(size, size + len(factors))
+    for factor in factors:
+        *others, reference = factor.columns
+        ratios = np.sqrt(factor.variances[:-1] / factor.variances.sum())
+        matrix[others, others], matrix[others, reference] = ratios, -ratios
+    return matrix
