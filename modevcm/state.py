@@ -32,8 +32,8 @@ class FitState:
     """A fit to a table. It keeps no rows.
 
     The schema lists the table's terms, of which the ``used`` ones are the columns of the X that
-    was fitted, followed by the reference levels of any ``factors``. ``model`` works in standard units: it is a ``ModalFit`` for ModeVCM, and a
-    ``Round`` for the paper's methods.
+    was fitted, followed by the reference levels of any ``factors``. ``model`` works in standard
+    units: it is a ``ModalFit`` for ModeVCM, and a ``Round`` for the paper's methods.
     """
 
     schema: Schema
@@ -179,10 +179,8 @@ class FitState:
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The two edges of each coefficient's band."""
         contrasts, sizes = self.contrasts()
-        centre, edges = (
-            self.coefficients(u, labels),
-            self.model.band(u, contrasts, level, simultaneous),
-        )
+        centre = self.coefficients(u, labels)
+        edges = self.model.band(u, contrasts, level, simultaneous)
         lower, upper = (
             centre + self.by_term(edge * sizes, labels).to_numpy() for edge in edges
         )

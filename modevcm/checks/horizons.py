@@ -50,17 +50,15 @@ def ignoring_dependence(fit: Estimate, entries: Mask) -> Matrix:
 def widest_gap(
     fit: Estimate, data: Training, term: list[int], gap: Matrix
 ) -> tuple[Vector, Vector, str]:
-    """Where two values of γ differ most on a term: a contrast, a row of its basis, and words."""
+    """Where two values of γ differ most on a term: a contrast, a row of its basis, words."""
     design, j, units = fit.design, term[0], data.units
     column, contrast = j if j in design.bases.curved else None, np.zeros(len(gap))
     places = np.quantile(design.u if column is None else design.X[:, j], PLACES, method="lower")
     B, name = design.bases(places, column), quote(data.terms[j])
     curves = B @ gap[term].T
     if column is None:
-        axis, shown = (
-            data.schema.axis.name,
-            data.schema.axis.describe(units.restore_index(places)),
-        )
+        axis = data.schema.axis.name
+        shown = data.schema.axis.describe(units.restore_index(places))
     else:
         _, centre, scale = data.covariate(j)
         axis, shown = data.terms[j], [number(each) for each in centre + scale * places]
@@ -89,10 +87,7 @@ def check_within_between(solution: Solution, data: Training) -> str | None:
     leading = entries & (np.cumsum(entries, axis=1) <= counts[:, None])
     values = (fit.design.matrix(leading) @ np.eye(leading.sum())).T
     means = local_means(values, visits, max(working.components.range, 2 * visits.step))
-    changes = (
-        np.std(values - means, axis=1)
-        > 0.01 * np.linalg.norm(values, axis=1) / len(visits.rows) ** 0.5
-    )
+    changes = np.std(values - means, axis=1) > 0.01 * np.sqrt(np.mean(values**2, axis=1))
     # In a series, a mere trend would pass for the long-run effect of anything that drifts.
     trend = elapsed(visits)[: not visits.is_panel]
     added = Added.of(fit, np.vstack([trend, means]), result.residual_df, given=len(trend))

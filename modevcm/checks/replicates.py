@@ -56,7 +56,10 @@ def find_near_replicates(u: Vector, X: Matrix) -> NearReplicates | None:
     settings = np.column_stack([np.sqrt(12) * u[among], X[among]])  # u runs from 0 to 1
     probes = np.linspace(0, len(among) - 1, min(PROBES, len(among))).astype(int)
     distance = cdist(settings[probes], settings)
+    furthest = distance.max(axis=1)
     distance[np.arange(len(probes)), probes] = np.inf
+    if np.mean(distance.min(axis=1) <= CLOSE * furthest) < COMMON:  # as in most tables
+        return None
     reach = np.partition(distance, NEIGHBOURS - 1, axis=1)[:, [NEIGHBOURS - 1]]
     twins = distance <= CLOSE * reach
     count = twins.sum(axis=1)
@@ -122,7 +125,9 @@ def check_twins(solution: Solution) -> str:
 
 def check_repeats(data: Training) -> str | None:
     """The exact copies were counted, and if very many left out, as the table was read."""
-    copies, removed = data.coded.n_copies, int(np.sum(data.coded.reasons == COPY))
+    if not (copies := data.coded.n_copies):
+        return "" if data.rows.subject is None else None
+    removed = int(np.sum(data.coded.reasons == COPY))
     n = len(data.coded.labels) - int(data.coded.reasons.str.startswith("missing").sum())
     if removed:
         effect = "Each copy would pass for fresh evidence, so the fit counted each row once."
@@ -133,7 +138,7 @@ def check_repeats(data: Training) -> str | None:
         )
     else:
         return None
-    return bool(copies) * (
+    return (
         f"{copies} of {n} rows repeat another row exactly. {effect} Drop the copies "
         f"with drop_duplicates(), unless they are real. {DECLARE}"
     )

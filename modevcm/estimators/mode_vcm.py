@@ -51,8 +51,9 @@ class ModeVCM(VaryingCoefficientRegressor):
         ``predict`` does not need it. Under 20 subjects, a warning says so.
     time : str or int, optional
         A column of numbers or dates that orders the rows, if the index does not; with
-        ``groups``, each subject's rows. Every fit looks for dependence between rows that are
-        near in time, and allows for it. It is no covariate, and ``predict`` does not need it.
+        ``groups``, each subject's rows. A fit that has a time looks for dependence between
+        rows that are near in it, and allows for that. It is no covariate, and ``predict`` does
+        not need it.
     period : float or duration, optional
         The length of the index's cycle: a number, or for dates a duration such as ``"1D"``
         or ``"1Y"`` (365.2425 days). Curves then join smoothly at the cycle's ends, and any
@@ -77,7 +78,7 @@ class ModeVCM(VaryingCoefficientRegressor):
     ----------
     effects_ : Series
         The label of each covariate: ``"varying"``, ``"constant"`` or ``"zero"``, or
-        ``"curved"`` if ``effects`` says so.
+        ``"curved"`` if ``effects`` says so. A factor's levels all have the factor's label.
     checks_ : DataFrame
         A row for each check, with the columns ``passed`` (NA if it does not apply) and
         ``finding``. Each one that fails also raises a ``FitWarning``.
@@ -195,8 +196,9 @@ class ModeVCM(VaryingCoefficientRegressor):
         X : DataFrame or array-like of shape (n, p + 1)
             The index and the covariates, from pandas, Polars, NumPy or lists. The index
             may hold numbers, dates, periods or durations. A covariate of text, booleans
-            or categories is coded against its first level: the first category of a
-            categorical, or else the first in sorted order. The columns of an array are
+            or categories is reported against its first level: the first category of a
+            categorical, or else the first in sorted order. ``ModeVCM`` fits it as one term,
+            so that choice moves no prediction, label or test. The columns of an array are
             named ``x0``, ``x1`` and so on.
         y : array-like of shape (n,)
             The response. If both have pandas row labels, they must be those of ``X``.
@@ -458,8 +460,8 @@ class ModeVCM(VaryingCoefficientRegressor):
             Three panels: residuals against the fitted values, residuals against the
             index, and weights against the index. A weight is 1 at the mode. Rows with a
             weight under 0.01 are crosses, and the furthest few carry their row labels.
-            Further panels show what any failed checks saw. Rows of the kinds that are in
-            ``left_out_`` are not drawn.
+            Further panels show what any failed checks saw, except ``within_between`` and
+            ``trend``. Rows of the kinds that are in ``left_out_`` are not drawn.
         """
         rows = self._read_pairs(X, y)
         if sample_weight is not None:

@@ -11,7 +11,7 @@ from modevcm.inputs.units import Units
 
 @dataclass(frozen=True)
 class Factor:
-    """The ``columns`` of the fitted X that mark some levels, and each level's share of the rows.
+    """The ``columns`` of the fitted X that mark some levels, and their shares of the rows.
 
     The last is the reference level. Its column comes after those of the user's terms.
     """

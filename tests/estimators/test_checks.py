@@ -37,7 +37,8 @@ def failing(X, y, **arguments):
 def test_sound_data_passes_every_check(X, y):
     checks = ModeVCM().fit(X, y).checks_
     assert checks.index.tolist() == list(CHECKS)
-    assert checks["passed"].all(skipna=False) and (checks["finding"] == "").all()
+    assert checks.index[checks["passed"].isna()].tolist() == ["within_between", "trend"]
+    assert checks["passed"].all() and (checks["finding"] == "").all()
 
 
 def test_sound_fits_seldom_warn():
@@ -199,12 +200,12 @@ def test_the_multiple_is_exact_for_a_constant_and_close_for_a_circle():
     )
 
 
-def test_a_band_grows_without_a_jump_as_an_effect_becomes_plausible(X, y):
+def test_a_band_moves_with_an_effect_and_keeps_its_width_when_the_label_changes(X, y):
     X["c"] -= X["c"].mean()
     noise_in_c = ModeVCM(effects={"c": "constant"}).fit(X, y).coef_at(5)["c"].item()
-    fits = [ModeVCM().fit(X, y + (t - noise_in_c) * X["c"]) for t in np.linspace(0, 0.09, 46)]
-    widths = np.array(
-        [fit.bands(5)[1]["c"].item() for fit in fits if fit.effects_["c"] == "zero"]
-    )
-    assert widths[-1] > 2 * widths[0]
-    assert np.abs(np.diff(widths)).max() < 0.25 * widths.max()
+    effects = np.linspace(0, 0.2, 21)
+    fits = [ModeVCM().fit(X, y + (t - noise_in_c) * X["c"]) for t in effects]
+    assert (fits[0].effects_["c"], fits[-1].effects_["c"]) == ("zero", "constant")
+    lower, upper = np.array([[edge["c"].item() for edge in fit.bands(5)] for fit in fits]).T
+    assert np.all((lower < effects) & (effects < upper))
+    assert np.ptp(upper - effects) < 0.1 * np.min(upper - lower)

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from modevcm import ModeVCM
 from tests.estimators.cases import assert_same_fit
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -20,9 +21,11 @@ def test_levels_are_dummies_against_the_first(make, dtype, X, y):
     plain = make().fit(dummies, y)
     assert fit.effects_.index.tolist()[3:] == ["month[June]", "month[May]"]
     assert fit.effects_["month[June]"] == "constant"
-    assert_same_fit(fit, plain)
-    one_row = X.assign(month=MONTHS).iloc[[1]]
-    np.testing.assert_allclose(fit.predict(one_row), plain.predict(dummies.iloc[[1]]))
+    if isinstance(fit, ModeVCM):  # whose factor is one term: both levels are in
+        plain.set_params(effects={"june": "constant", "may": "constant"}).fit(dummies, y)
+    assert_same_fit(fit, plain, atol=1e-3 if isinstance(fit, ModeVCM) else 1e-6)
+    one_row, june = X.assign(month=MONTHS).iloc[[1]], fit.coef_at(X["u"][1]).iloc[0]
+    assert fit.predict(one_row) == pytest.approx(june @ [1, *dummies.iloc[1, 1:]])
     assert fit.summary().facts["Reference"] == "month[July]"
 
 

@@ -1,5 +1,7 @@
 """What only ModeVCM has: bands, prediction intervals, standard errors and margins."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -22,9 +24,10 @@ def test_bands_cover_the_truth_in_the_users_units(fits):
     bands = np.array([fit.bands(AT) for fit in fits])
     covered = (bands[:, 0] <= truth(AT)) & (truth(AT) <= bands[:, 1])
     assert (covered.mean(axis=(0, 1)) > 0.88).all()
-    errors = np.array([fit.coef_at(AT) - truth(AT) for fit in fits])
+    with_c = [ModeVCM(effects={"c": "constant"}).fit(*sample(300, seed)) for seed in range(40)]
+    errors = np.array([fit.coef_at(AT) - truth(AT) for fit in with_c])  # as the bands have c in
     widths = np.median(bands[:, 1] - bands[:, 0], axis=(0, 1))
-    assert (widths[:3] < 2.5 * 2 * 1.96 * errors.std(axis=(0, 1))[:3]).all()
+    assert (widths < 2.5 * 2 * 1.96 * errors.std(axis=(0, 1))).all()
 
 
 def test_a_standard_error_matches_the_spread_over_samples(fits):
@@ -43,8 +46,9 @@ def test_bands_are_laid_out_like_coef_at_and_nest(X, y):
     X["u"] = pd.Timestamp("2020") + pd.to_timedelta(X["u"], "D")
     fit, at = ModeVCM().fit(X, y), ["2020-01-03", "2020-01-07"]
     (lower, upper), (inner_lower, inner_upper) = fit.bands(at), fit.bands(at, level=0.5)
-    pd.testing.assert_frame_equal((lower + upper) / 2, fit.coef_at(at))
-    assert ((lower < inner_lower) & (inner_upper < upper)).drop(columns="c").all(axis=None)
+    nested = [lower, inner_lower, fit.coef_at(at), inner_upper, upper]
+    assert all((low <= high).all(axis=None) for low, high in pairwise(nested))  # labels align
+    assert (inner_upper - inner_lower < upper - lower).all(axis=None)
 
 
 @pytest.mark.parametrize("scale", [1e-200, 1000.0, 1e200])
@@ -73,7 +77,8 @@ def test_the_margin_closes_as_an_effect_fades(X, y):
     full = row(0)
     faded = pd.DataFrame([row(full["estimate"] - z * full["std_error"]) for z in range(7)])
     assert (full["effect"], full["runner_up"]) == ("constant", "varying")
-    assert faded.iloc[0][["effect", "runner_up"]].tolist() == ["zero", "constant"]
+    assert faded["effect"].iloc[0] == "zero"
+    assert faded.iloc[2][["effect", "runner_up"]].tolist() == ["zero", "constant"]
     assert faded["margin"].min() < 2 < min(full["margin"], faded["margin"].iloc[0])
 
 

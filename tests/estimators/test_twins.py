@@ -44,18 +44,21 @@ def test_readings_of_one_specimen_are_noticed_and_their_means_cure_it(times, err
     assert cured.effects_.to_dict() == EFFECTS and cured.checks_["passed"].all()
 
 
-@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("error", [0.005, 0.05, 0.3])
-def test_with_groups_a_fit_is_right_or_warns_and_ordinary_readings_pass(error, seed):
-    X, y = readings(3, error, seed=seed)
-    fit = with_groups(X, y)
-    right, passed = fit.effects_.to_dict() == EFFECTS, fit.checks_.loc["twins", "passed"]
-    assert (right and passed) if error == 0.3 else (right or not passed)
+def test_with_groups_a_fit_is_right_or_warns_and_ordinary_readings_pass(error):
+    """One fit in twenty gets a label wrong by chance, so three in ten would be no chance."""
+    fits = [with_groups(*readings(3, error, seed=seed)) for seed in range(10)]
+    right = np.array([fit.effects_.to_dict() == EFFECTS for fit in fits])
+    passed = np.array([fit.checks_["passed"].all() for fit in fits])
+    assert np.sum(passed & ~right) <= 1
+    assert passed.all() or error < 0.3
 
 
 @pytest.mark.parametrize("blur", [0, 0.01])
-def test_with_groups_readings_with_next_to_no_noise_of_their_own_warn(blur):
-    assert not with_groups(*readings(2, 0.01, blur)).checks_.loc["twins", "passed"]
+def test_with_groups_readings_with_next_to_no_noise_of_their_own_are_right(blur):
+    fit = with_groups(*readings(2, 0.01, blur))
+    assert fit.effects_.to_dict() == EFFECTS
+    assert fit.coef_at(5)["b"].item() == pytest.approx(1.5, abs=0.07)
 
 
 def test_with_groups_twins_of_different_subjects_pass_however_steady_each_is():

@@ -13,7 +13,7 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 
-from modevcm import BSE
+from modevcm import BSE, ModeVCM
 from modevcm.inputs import schema
 from modevcm.state import FORMAT
 from tests.released import make_pickle, make_pickle_2
@@ -92,6 +92,15 @@ def test_an_old_pickle_says_how_to_get_its_list_of_rows_left_out():
     with pytest.raises(ValueError, match="Fit again"):
         _ = fit.left_out_
     assert fit.strays == "auto"
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_old_pickle_says_how_to_get_tests_and_bands_for_the_mode(version):
+    fits = [fit for fit, _ in (load(1) if version == 1 else load(2).values())]
+    fit = next(each for each in fits if isinstance(each, ModeVCM))
+    for call in (fit.anova, lambda: fit.predict_band([[0.5]])):
+        with pytest.raises(ValueError, match="Fit again"):
+            call()
 
 
 class RecordAssertions(ast.NodeTransformer):

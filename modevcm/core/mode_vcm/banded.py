@@ -6,6 +6,7 @@ run of rows at a time, and turn the sums into the functions of each basis at the
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -14,6 +15,8 @@ from modevcm.core.arrays import Integers, Matrix, Vector
 
 BLOCK = 2**17  # entries multiplied at once: few enough to stay in the processor's cache
 HELD = 2**22  # a Π with more entries than this is rebuilt for each product
+
+Run = tuple[slice, Integers | slice, Matrix]
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,6 @@ class DesignMatrix:
         self.terms, self.n = terms, n
         self.edges = np.cumsum([(0, 0), *(term.shape for term in terms)], axis=0)
         self.width = sum(len(term.values) for term in terms)
-        self.held = self.build(slice(0, n)) if n * self.width <= HELD else None
         self.banded = any(term.G is not None for term in terms)
         cuts = {*range(0, n, max(BLOCK // max(self.width, 1), 1000)), n}
         for first in {id(t.first): t.first for t in terms if t.first is not None}.values():
@@ -51,26 +53,36 @@ class DesignMatrix:
         if self.banded:
             self.places = np.hstack(list(map(self.splines_of, terms, self.edges[:, 1])))
 
+    @cached_property
+    def held(self) -> Matrix:
+        """All the rows, built."""
+        return self.build(slice(0, self.n))
+
     def splines_of(self, term: Term, offset: int) -> Integers:
         """The splines that a term has in each run, numbered among those of all terms."""
         starts = np.array(self.cuts[:-1])
         first = np.zeros_like(starts) if term.first is None else term.first[starts]
         return offset + first[:, None] + np.arange(len(term.values))
 
-    def build(self, rows: slice) -> Matrix:
+    def build(self, rows: slice, factors: Vector | None = None) -> Matrix:
         """Each covariate times its splines that are not zero, with a column for each row."""
         local, start = np.empty((self.width, rows.stop - rows.start)), 0
         for term in self.terms:
-            end = start + len(term.values)
-            np.multiply(term.values[:, rows], term.x[rows], out=local[start:end])
+            end, x = start + len(term.values), term.x[rows]
+            x = x if factors is None else x * factors[rows]
+            np.multiply(term.values[:, rows], x, out=local[start:end])
             start = end
         return local
 
-    def runs(self) -> Iterator[tuple[slice, Integers | slice, Matrix]]:
-        """For each run between knots: its rows, its splines, and their values times x."""
+    def runs(self, factors: Vector | None = None) -> Iterator[Run]:
+        """For each run between knots: its rows, its splines, and their values times x.
+
+        Any ``factors`` multiply the rows.
+        """
         for run, ends in enumerate(pairwise(self.cuts)):
             rows = slice(*ends)
-            local = self.build(rows) if self.held is None else self.held[:, rows]
+            reuse = factors is None and self.n * self.width <= HELD
+            local = self.held[:, rows] if reuse else self.build(rows, factors)
             yield rows, self.places[run] if self.banded else slice(None), local
 
     def to_functions(self, sums: Matrix) -> Matrix:
@@ -106,8 +118,7 @@ class DesignMatrix:
         """ΠᵀWΠ and ΠᵀWY."""
         size, root = self.edges[-1, 1], np.sqrt(weights)
         gram, moment, y = np.zeros((size, size)), np.zeros(size), root * y
-        for rows, splines, local in self.runs():
-            weighted = local * root[rows]
+        for rows, splines, weighted in self.runs(root):
             gram[square(splines)] += weighted @ weighted.T
             moment[splines] += weighted @ y[rows]
         return self.to_functions(self.to_functions(gram).T), self.to_functions(moment)

@@ -145,7 +145,8 @@ class Components:
         fresh = np.maximum(fresh, 1e-9 * self.serial)
         diagonal = 1 / fresh + totals(1 / nugget, times)
         diagonal[:-1] += (carried**2 / fresh)[1:]
-        pivots, multipliers, _ = dpttrf(diagonal, -(carried / fresh)[1:])
+        beside = -(carried / fresh)[len(times) > 1 :]  # LAPACK's wrapper takes no empty array
+        pivots, multipliers, _ = dpttrf(diagonal, beside)
         serial = dpttrs(pivots, multipliers, totals(weighted, times).T)[0].T
         weighted -= spread_out(serial, times, n) / nugget
         return weighted, log_det + np.log(fresh * pivots).sum()

@@ -109,11 +109,8 @@ class Correlated(Independence):
         return sums @ sums.T * max((sums.shape[1] - 1) / freedom, 1)
 
     def cluster_scores(self, Pi: DesignMatrix, scores: Vector) -> Matrix:
-        rows, clusters, errors = (
-            self.visits.rows,
-            self.visits.clusters,
-            self.errors(scores)[None],
-        )
+        rows, clusters = self.visits.rows, self.visits.clusters
+        errors = self.errors(scores)[None]
         if self.visits.is_panel:
             solved = self.solve(errors)[0]
             sums = np.vstack(

@@ -104,7 +104,7 @@ def fit_mode(
             break
         beyond = other_peak
 
-    # 10. Keep what bands and prediction intervals need (result.py, inference.py).
+    # 10. Keep what bands, intervals (inference.py) and tests (significance.py) need.
     if len(history) > LEARNING_ROUNDS:  # the fit may have moved away from its scales
         scales = fit_scales(fit, usual, scales, ties, deff)
     result = ModalFit.of(fit, kernel, scales, sample, visits)

@@ -81,10 +81,8 @@ class Quadratic:
     def posterior(self, model: Model) -> Posterior:
         """The fit of any model, by one Newton step."""
         free, prior = model.free[model.span], model.precision[model.free]
-        V, gamma = (
-            inverse(self.gram[free][:, free] + np.diag(prior)),
-            np.zeros(model.free.shape),
-        )
+        V = inverse(self.gram[free][:, free] + np.diag(prior))
+        gamma = np.zeros(model.free.shape)
         gamma[model.free] = V @ self.moment[free]
         return Posterior(gamma, model.free, V, sandwich(V, self.middle[free][:, free], prior))
 

@@ -53,7 +53,7 @@ class Model:
         return self.span & free_entries(self.labels, self.span.shape[1])
 
     def places(self, entries: Mask) -> list[slice | Integers]:
-        """Where each term stands among some entries of γ, with its smoothest functions first."""
+        """Where each term stands among some entries of γ, its smoothest functions first."""
         edges = [0, *np.cumsum(entries.sum(axis=1)).tolist()]
         return [
             slice(edges[j], edges[j + 1])

@@ -96,7 +96,7 @@ def missing_detail(fit: Estimate, loss: Loss) -> Matrix:
 
 
 def move_to_level(fit: Estimate, j: int, level: int) -> tuple[Design, Model]:
-    """Give column j's term a curve in the basis of this level, which joins the design if new."""
+    """Give column j's term a curve in this level's basis, which joins the design if new."""
     design, model = fit.design, fit.model
     term = model.term_of == model.term_of[j]
     if level not in (part.level for part in design.bases.parts):

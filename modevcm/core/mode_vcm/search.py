@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg.lapack import dgesv
 
-from modevcm.core.arrays import Matrix, Vector
+from modevcm.core.arrays import Mask, Matrix, Vector
 from modevcm.core.labels import CONSTANT, VARYING, ZERO
 from modevcm.core.linear import inverse
 from modevcm.core.mode_vcm.evidence import (
@@ -96,14 +96,17 @@ def weigh_labels(
     return constant, curve, variances[:, ::width]
 
 
-def label_odds(constant: Vector, curve: Vector) -> Matrix:
-    """Each term's log posterior odds of zero, constant and varying."""
+def label_odds(constant: Vector, curve: Vector, sure: Mask) -> Matrix:
+    """Each term's log posterior odds of zero, constant and varying.
+
+    For a term that is ``sure`` to be there, as the intercept is, only the curve is in question.
+    """
     p = max(len(curve) - 1, 1)
     present, bent = -np.log(max(p, SEVERAL)) / 2, -np.log(min(p, SEVERAL))  # log prior odds
     odds = np.zeros((len(curve), 3))
     odds[:, CONSTANT] = present + constant
     odds[:, VARYING] = present + np.logaddexp(constant, 0) + bent + curve
-    odds[0, [CONSTANT, VARYING]] = 0, curve[0]  # the intercept is sure to be there
+    odds[sure, CONSTANT], odds[sure, VARYING] = 0, curve[sure]
     return odds
 
 
@@ -123,6 +126,7 @@ def search(
     sizes, firsts, seen = model.span.sum(axis=1), [term[0] for term in model.terms], set()
     vague = VAGUE * (gram.diagonal()[np.cumsum(sizes) - sizes, None] + 1 / unit**2)
     filled, alike = np.arange(sizes.max()) < sizes[:, None], dict[tuple[int, int], list[int]]()
+    allowed = model.allowed[firsts]
     for j, term in enumerate(model.terms):
         alike.setdefault((len(term), sizes[term[0]]), []).append(j)
     while (state := model.labels.tobytes()) not in seen:
@@ -134,16 +138,14 @@ def search(
             S, s = (np.array([data[j][k] for j in js]) for k in (0, 1))
             weighed = weigh_labels(S * unit**2, s * unit, width, inflation[js], quick)
             constant[js], curve[js], variances[js, 1:q] = weighed
-        evidence = np.where(model.allowed[firsts], label_odds(constant, curve), -np.inf)
+        evidence = np.where(allowed, label_odds(constant, curve, ~allowed[:, ZERO]), -np.inf)
         gain = evidence.max(axis=1) - evidence[np.arange(len(data)), labels]
         # correlated terms can claim the same signal, so we make only the best change,
         # and any obvious additions, which a later pass can take out again
         change = (gain > max(OBVIOUS, gain.max() / 3)) & (labels == ZERO)
         change[gain.argmax()] = True
-        labels, precision = (
-            np.where(change, evidence.argmax(axis=1), labels),
-            0 * model.precision,
-        )
+        labels = np.where(change, evidence.argmax(axis=1), labels)
+        precision = np.zeros(model.span.shape)
         precision[model.span] = (vague + 1 / (variances[model.term_of] * unit**2))[filled]
         model = replace(
             model,

@@ -42,7 +42,8 @@ def least_unit(u: Vector, errors: Vector) -> float:
     """
     bins, _ = bins_along(u)
     sizes = np.exp(np.bincount(bins, np.log(abs(errors) + SMALLEST_SCALE)) / np.bincount(bins))
-    return float(np.quantile(sizes, 0.9)) / 2
+    ranks = np.arange(len(sizes))  # np.quantile takes many times as long
+    return float(np.interp(0.9 * ranks[-1], ranks, np.sort(sizes))) / 2
 
 
 def noise_unit(fit: Estimate, ties: Ties) -> float:

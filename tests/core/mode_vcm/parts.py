@@ -13,7 +13,9 @@ def model_with(labels, precision, evidence=None):
     """A model whose terms share one basis, and may have any label."""
     evidence = np.zeros((len(labels), 3)) if evidence is None else evidence
     span, allowed = np.ones(precision.shape, dtype=bool), np.ones(evidence.shape, dtype=bool)
-    return Model(np.array(labels), precision, evidence, span, allowed)
+    each = np.arange(len(labels))
+    terms = tuple([j] for j in each.tolist())
+    return Model(np.array(labels), precision, evidence, span, allowed, terms, each)
 
 
 def loss_for(errors, h, y=0.0, scale=1.0, weights=1.0):

@@ -20,13 +20,14 @@ from tests.core.mode_vcm.parts import model_with
 
 FULL = Components(nugget=0.3, serial=0.5, range=0.2, intercept=0.6, tilt=-0.2, slope=0.4)
 KINDS = [FULL, replace(FULL, serial=0), Components(0.3, 0.5, 0.2), Components()]
+KINDS += [replace(FULL, start=0.1, raw=0.6)]
 
 
 def some_visits(rng, n=40, subjects=6):
     """Unsorted rows, with tied times, gaps, and often a subject with a single visit."""
     known = Known(subject=rng.integers(0, subjects, n), time=rng.integers(0, 15, n) / 14)
     visits = Visits.of(rng.random(n), known, np.arange(n))
-    return visits.only(np.ones(n, dtype=bool), rng.uniform(0.5, 2, n))
+    return visits.only(np.ones(n, dtype=bool), *rng.uniform(0.5, 2, (2, n)))
 
 
 def columns(X):
@@ -38,8 +39,13 @@ def dense(parts, visits):
     first, second = parts.intercept + parts.tilt * v, parts.slope * v
     shared = np.outer(first, first) + np.outer(second, second)
     shared += parts.serial * np.exp(-wait / parts.range)
-    same = np.equal.outer(visits.subject, visits.subject)
-    return same * shared + parts.nugget * visits.noisiness * np.eye(len(v))
+    if parts.start is not None:  # what the start lacks of the stationary variance fades
+        kept = np.exp(-visits.time / parts.range)
+        shared += (parts.start**2 - parts.serial) * np.outer(kept, kept)
+    same, raw = np.equal.outer(visits.subject, visits.subject), visits.spread**parts.raw
+    return (same * shared + parts.nugget * visits.noisiness * np.eye(len(v))) / np.outer(
+        raw, raw
+    )
 
 
 @given(st.integers(0, 1000), st.sampled_from(KINDS), st.sampled_from([1, 6, 60]))
@@ -127,4 +133,12 @@ def test_autocorrelation_is_a_z_statistic_with_or_without_ties():
 def test_a_terms_inflation_is_its_scores_variance_over_its_information_or_one():
     model = model_with([1, 0, 0], np.ones((3, 2)))
     clusters = np.diag(np.sqrt(10 * np.array([9, 9, 4, 2.5, 0.2, 0.2])))
-    assert_allclose(score_inflation(10 * np.eye(6), clusters, model), [[1, 4, 1], [1, 2.5, 1]])
+    expected = np.array([[1, 1], [4, 2.5], [1, 1]])
+    assert_allclose(score_inflation(10 * np.eye(6), clusters, model), expected)
+    few = score_inflation(10 * np.eye(6), clusters, model, n_clusters=8)
+    assert_allclose(few[1:], expected[1:] * stats.t(7).var())
+
+
+def test_a_series_of_one_time_has_the_dense_solve():
+    visits, parts = Visits.of(np.zeros(3), Known(), np.arange(3)), Components(0.3, 0.5, 0.2)
+    assert_allclose(parts.solve(visits, np.eye(3))[0], np.linalg.inv(dense(parts, visits)))

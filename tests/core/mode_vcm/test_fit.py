@@ -39,7 +39,7 @@ def answers(u, X, y):
     return SimpleNamespace(
         labels=fit.model.labels,
         curves=unit * fit.coef_at(GRID) + centre * identity[0],
-        half=unit * fit.half_widths(GRID, identity, 0.95),
+        half=unit * np.ptp(fit.band(GRID, identity, 0.95, whole=False), axis=0) / 2,
         ends=unit * np.array(fit.interval(u, X, 0.8)),
         fitted=centre + unit * fit.fitted(u, X),
         weights=fit.weights(u, X, (y - centre) / unit - fit.fitted(u, X)),
@@ -125,15 +125,15 @@ def test_a_constant_model_under_normal_noise_has_the_errors_of_least_squares():
     assert_allclose(ends, [[-5 * 1.645], [5 * 1.645]], rtol=0.1)
 
 
-def test_a_band_adds_the_gap_and_the_shift_in_squares(draw):
-    fit, contrasts = fitted(*draw())[0], np.array([[2.0, 0, 0, 0, 0, 0], np.eye(6)[1]])
-    still, moved = (replace(fit.kernel, shift_variance=each) for each in (0.0, 0.25))
-    base = replace(fit, wider=fit.chosen, kernel=still, residual_df=7)
-    lifted = fit.chosen.gamma + 0.3 * (np.arange(fit.chosen.gamma.shape[1]) == 0)
-    full = replace(base, wider=replace(fit.chosen, gamma=lifted), kernel=moved)
-    squares = base.standard_errors(GRID, contrasts) ** 2 + [0.6**2 + 4 * 0.25, 0.3**2]
+def test_a_band_is_students_interval_of_the_full_fit_stretched_to_hold_the_estimate(draw):
+    fit, contrasts = replace(fitted(*draw())[0], residual_df=7), np.eye(6)[[1, 4]]
+    B = fit.bases(GRID)
+    half = 1.8946 * np.sqrt([fit.full.variance(B, c) for c in contrasts]).T
+    centred = replace(fit, gamma=fit.full.gamma)
+    assert_allclose(centred.band(GRID, contrasts, 0.9, False), [-half, half], rtol=1e-4)
+    far_below = replace(fit, gamma=fit.full.gamma - 5 * (np.arange(B.shape[1]) == 0))
     assert_allclose(
-        full.half_widths(GRID, contrasts, 0.9), 1.8946 * np.sqrt(squares), rtol=1e-4
+        far_below.band(GRID, contrasts, 0.9, False), [0 * half, 5 + half], rtol=1e-4
     )
 
 

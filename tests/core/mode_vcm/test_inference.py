@@ -14,13 +14,21 @@ from modevcm.core.mode_vcm import inference
 from modevcm.core.mode_vcm.inference import (
     LOOSER,
     Posterior,
+    Quadratic,
+    full_model,
     held_out_errors,
     shortest_interval,
-    wider_model,
 )
 from modevcm.core.mode_vcm.irls import irls
 from modevcm.core.mode_vcm.scale import Scales, VarianceFunction
 from tests.core.mode_vcm.parts import dense, least_squares, model_with
+
+
+def posterior(fit, doubt=0.0):
+    """That of a fit's own model, by way of its quadratic."""
+    Pi = fit.design.matrix(fit.model.span)
+    fit = replace(fit, quadratic=Pi.normal_equations(fit.loss.y, fit.weights))
+    return Quadratic.of(fit, np.full(Pi.n, doubt), 1).posterior(fit.model)
 
 
 def test_without_a_prior_the_sandwich_is_the_hc2_covariance_of_least_squares(problem):
@@ -30,7 +38,8 @@ def test_without_a_prior_the_sandwich_is_the_hc2_covariance_of_least_squares(pro
     Pi = dense(design, model)
     solver = np.linalg.pinv(Pi)
     squares = (y - Pi @ solver @ y) ** 2 / (1 - np.diag(Pi @ solver))
-    assert_allclose(Posterior.of(fit).sandwich, solver * squares @ solver.T, atol=1e-9)
+    assert_allclose(posterior(fit).gamma[model.free], solver @ y, atol=1e-9)
+    assert_allclose(posterior(fit).sandwich, solver * squares @ solver.T, atol=1e-9)
 
 
 def test_the_sandwich_is_the_posterior_if_every_error_has_the_assumed_size(problem):
@@ -38,22 +47,23 @@ def test_the_sandwich_is_the_posterior_if_every_error_has_the_assumed_size(probl
     y = loss.y
     fit = irls(design, model, least_squares(y), start)
     typical = replace(fit, residuals=np.sqrt(1 - fit.leverage))
-    assert_allclose(Posterior.of(typical).sandwich, fit.covariance, atol=1e-12)
+    assert_allclose(posterior(typical).sandwich, fit.covariance, atol=1e-12)
 
 
-def test_the_wider_model_takes_each_terms_largest_plausible_label():
-    cases = [
-        ([0.99, 0.005, 0.005], ZERO, ZERO),
-        ([0.97, 0.025, 0.005], ZERO, CONSTANT),
-        ([0.97, 0.005, 0.025], ZERO, VARYING),
-        ([0.4, 0.595, 0.005], CONSTANT, CONSTANT),
-        ([0.005, 0.97, 0.025], CONSTANT, VARYING),
-        ([0.99, 0.005, 0.005], VARYING, VARYING),  # it never drops a term
-    ]
-    chances, labels, expected = map(np.array, zip(*cases))
-    wider = wider_model(model_with(labels, np.ones((6, 4)), np.log(chances) + 5000))
-    assert_array_equal(wider.labels, expected)
-    assert_allclose(wider.precision[model_with(labels, np.ones((6, 4))).free], 1 / LOOSER)
+def test_the_variance_of_a_common_shift_lands_on_the_intercepts_level(problem):
+    design, model, loss, start = problem
+    fit = irls(
+        design, replace(model, precision=0 * model.precision), least_squares(loss.y), start
+    )
+    added = posterior(fit, doubt=0.5).sandwich - posterior(fit).sandwich
+    assert_allclose(added, np.diag(0.25 * (np.arange(len(added)) == 0)), atol=1e-9)
+
+
+def test_the_full_model_has_a_curve_for_every_term_that_may_have_one():
+    model = model_with([CONSTANT, ZERO, CONSTANT, CONSTANT], np.ones((4, 4)))
+    model.allowed[3] = np.arange(3) == CONSTANT
+    assert_array_equal(full_model(model).labels, [VARYING, VARYING, VARYING, CONSTANT])
+    assert_allclose(full_model(model).precision, 1 / LOOSER)
 
 
 @given(st.integers(0, 1000), st.lists(st.sampled_from([0, 1, -2.5]), min_size=3, max_size=3))

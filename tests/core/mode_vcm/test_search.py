@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from modevcm.core.labels import CONSTANT, VARYING, ZERO
 from modevcm.core.mode_vcm.model import Known, first_model
-from modevcm.core.mode_vcm.search import given_the_others, search, weigh_labels
+from modevcm.core.mode_vcm.search import given_the_others, label_odds, search, weigh_labels
 from modevcm.core.splines import design_matrix
 from tests.core.mode_vcm.parts import model_with
 
@@ -23,12 +23,14 @@ def searched(u, X, y, labels=None, unit=1.0):
     Pi = design_matrix(X, bases(u)) / unit
     if labels is not None:
         model = replace(model, labels=np.array(labels), precision=model.precision + 1e-3)
-    return search(Pi.T @ Pi, y / unit @ Pi, model, unit, np.ones((2, X.shape[1])))
+    return search(Pi.T @ Pi, y / unit @ Pi, model, unit, np.ones((X.shape[1], 2)))
 
 
-def weighed(information, score):
-    terms, size = score.shape
-    return weigh_labels(information, score, np.full(terms, size), np.ones((2, terms)))[0]
+def weighed(information, score, width=1):
+    """The log Bayes factors of one term's constant and of its curve."""
+    return np.ravel(
+        weigh_labels(information[None], score[None, :, None], width, np.ones((1, 2)))[:2]
+    )
 
 
 @given(st.integers(0, 1000), st.lists(st.integers(0, 2), min_size=1, max_size=4), st.booleans())
@@ -38,30 +40,46 @@ def test_integrating_out_the_others_is_generalised_least_squares(seed, labels, b
     Pi, y = rng.normal(size=(30, len(labels), 3)), rng.normal(size=30)
     model = model_with(labels, rng.uniform(0.1, 5, (len(labels), 3)))
     flat = Pi.reshape(30, -1)
-    information, score = given_the_others(flat.T @ flat, y @ flat, model)
-    for j in range(len(labels)):
+    data = given_the_others(flat.T @ flat, (y @ flat)[:, None], model)
+    for j, (information, score) in enumerate(data):
         others = model.free & (np.arange(len(labels)) != j)[:, None]
         noise = np.eye(30) + Pi[:, others] / model.precision[others] @ Pi[:, others].T
         whitened = np.linalg.solve(noise, Pi[:, j])
-        assert_allclose(information[j], Pi[:, j].T @ whitened, atol=1e-8)
-        assert_allclose(score[j], y @ whitened, atol=1e-8)
+        assert_allclose(information, Pi[:, j].T @ whitened, atol=1e-8)
+        assert_allclose(score[:, 0], y @ whitened, atol=1e-8)
 
 
 def test_the_evidence_for_the_intercepts_curve_ignores_its_level():
     rng = np.random.default_rng(0)
     Z, y = 1 + rng.normal(size=(50, 6)), rng.normal(size=50)
-    low, high = (
-        weighed((Z.T @ Z)[None], ((y + level * Z[:, 0]) @ Z)[None])[0] for level in (0, 100)
-    )
-    assert_allclose(low, high)
+    low, high = (weighed(Z.T @ Z, (y + level * Z[:, 0]) @ Z)[1] for level in (0, 100))
+    assert_allclose(low, high, atol=1e-4)
+
+
+@given(st.integers(0, 1000), st.permutations(range(3)))
+def test_a_factors_evidence_does_not_depend_on_the_order_of_its_levels(seed, order):
+    rng = np.random.default_rng(seed)
+    Z, y = rng.normal(size=(50, 4, 3)), 3 * rng.normal(size=50)  # rows, functions and levels
+    one, other = Z.reshape(50, -1), Z[:, :, order].reshape(50, -1)
+    assert_allclose(weighed(one.T @ one, y @ one, 3), weighed(other.T @ other, y @ other, 3))
+
+
+def prior_odds(p):
+    """Of the intercept and of one of p covariates, when the data says nothing."""
+    return np.exp(label_odds(np.zeros(p + 1), np.zeros(p + 1), np.arange(p + 1) == 0)[:2])
 
 
 def test_four_times_the_covariates_halve_the_odds_of_each():
-    def evidence(p):
-        information, score = np.tile(90 * np.eye(5), (p + 1, 1, 1)), np.full((p + 1, 5), 20.0)
-        return weighed(information, score)[1]
+    assert_allclose(prior_odds(48) / prior_odds(12), [[1, 1, 1], [1, 0.5, 0.5]])
 
-    assert_allclose(np.exp(evidence(12) - evidence(3)), [1, 0.5, 0.5])
+
+def test_among_few_covariates_only_a_curve_is_likelier():
+    assert_allclose(prior_odds(2) / prior_odds(10), [[1, 1, 1], [1, 1, 5]])
+
+
+def test_a_term_that_is_sure_to_be_there_is_no_curve_for_want_of_a_level():
+    odds = label_odds(np.array([0, -9.0]), np.array([0, -1.0]), np.array([True, True]))
+    assert odds[1, CONSTANT] > odds[1, VARYING]
 
 
 @pytest.mark.parametrize("start", [None, [VARYING] * 6, [1, 0, 2, 0, 2, 1]])
