@@ -18,6 +18,7 @@ from modevcm.datasets import load_airquality, load_bikeshare, load_boston, load_
 from modevcm.simulation.dependent import (
     PANEL_DESIGNS,
     SERIES_DESIGNS,
+    growth_study,
     panel_sample,
     series_sample,
 )
@@ -91,15 +92,20 @@ def placebos(k: int) -> Row:
     """A placebo in a short run of bike hire, or idle arms in a growth study that fans out."""
     if k % 2:
         return {"mislabelled": placebo.measure("bike hire, 250 rows", k, "declared")["placebo"]}
-    rng, u = np.random.default_rng([SEED, 602, k]), np.linspace(0, 1, 12)
-    walks = np.cumsum(rng.normal(0, 0.06, (50, 12)) * (u > 0), axis=1)
-    y = rng.normal(1, 0.25, (50, 1)) * u + walks + rng.normal(0, 0.02, (50, 12))
-    subject = np.repeat(np.arange(50), 12)
-    X = pd.DataFrame(
-        {"u": np.tile(u, 50), "arm": np.take([*"aabcd"], subject % 5), "id": subject}
-    )
-    labels = ModeVCM("u", groups="id").fit(X, y.ravel()).effects_
-    return {"mislabelled": int((labels != "zero").sum())}
+    idle = growth_study(gains=(0, 0, 0, 0), seed=[SEED, 602, k])
+    return {"mislabelled": int((ModeVCM("u", groups="id").fit(*idle).effects_ != "zero").any())}
+
+
+def treated(k: int) -> Row:
+    """A growth study whose arms do differ, or a curve in one level with a tenth of the rows."""
+    if k % 3:
+        fit = ModeVCM("u", groups="id").fit(*growth_study(seed=[SEED, 606, k]))
+    else:
+        rng = np.random.default_rng([SEED, 606, k])
+        X = pd.DataFrame({"u": rng.random(400), "g": rng.choice([*"abbcccddee"], 400)})
+        y = 3 * (X["g"] == "a") * np.cos(10 * X["u"]) + rng.normal(size=400)
+        fit = ModeVCM("u").fit(X, y)
+    return {"mislabelled": int((fit.effects_ != "varying").all())}
 
 
 def real(k: int) -> Row:
@@ -133,6 +139,7 @@ GROUPS: dict[str, tuple[Callable[[int], Row], int]] = {
     "rounded": (rounded, 10),
     "heaped": (heaped, 10),
     "placebos": (placebos, 40),
+    "treated": (treated, 24),
     "rain": (rain, 1),
     "real": (real, FOLDS * len(REAL)),
 }

@@ -25,7 +25,7 @@ SOUND = [
     "series",
     "panel",
 ]
-THRICE = np.tile(np.arange(167), 3)
+THRICE, SUBJECT = np.tile(np.arange(167), 3), np.arange(500) // 5
 
 Fault = Callable[[pd.DataFrame, pd.Series, np.random.Generator], tuple[pd.DataFrame, pd.Series]]
 # Each check, and a fault of its kind that is planted in the stress design "normal".
@@ -48,6 +48,11 @@ FAULTS: dict[str, Fault] = {
         X,
         np.where(rng.random(500) < 0.3, 2 * (y / 2).round(), y.round(1)),
     ),
+    "within_between": lambda X, y, rng: (
+        X.assign(id=SUBJECT),
+        y + 1.5 * X["x6"].groupby(SUBJECT).transform("mean") + rng.normal(0, 0.7, 100)[SUBJECT],
+    ),
+    "trend": lambda X, y, rng: (X.assign(t=np.arange(500)), y + np.linspace(0, 2, 500)),
 }
 
 
@@ -87,8 +92,9 @@ def measure(design: str, replicate: int, method: str) -> Row:
     )
     if method == "faulty":
         X, y = FAULTS[design](X, y, np.random.default_rng([*seed, 1]))
+    roles = {"groups": "id"} if "id" in X else {"time": "t", "period": 1} if "t" in X else {}
     with warnings.catch_warnings(action="ignore"):
-        fit = ModeVCM("u", groups="id" if "id" in X else None).fit(X, y)
+        fit = ModeVCM("u", **roles).fit(X, y)
         failed = ~fit.checks_["passed"].fillna(True)
         if method == "faulty":
             return {"warned": int(failed[design])}

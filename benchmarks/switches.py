@@ -8,11 +8,13 @@ from unittest.mock import patch
 
 import numpy as np
 
-from modevcm.core.arrays import Matrix, Vector
+from modevcm.core.arrays import Mask, Matrix, Vector
 from modevcm.core.kernel import kernel
 from modevcm.core.mode_vcm.bandwidth import WIDE, Kernel, calibrate
+from modevcm.core.mode_vcm.components import Visits
 from modevcm.core.mode_vcm.covariance import Independence
 from modevcm.core.mode_vcm.evidence import curve_evidence
+from modevcm.core.mode_vcm.model import first_model
 
 
 def by_mean_square(rough: Kernel, errors: Vector) -> Kernel:
@@ -36,6 +38,11 @@ def unchanged(first: Any, *_: Any) -> Any:
     return first
 
 
+def without_spread(visits: Visits, kept: Mask, *scales: Vector, only: Any = Visits.only) -> Any:
+    """Leave any change of scale along the index to the scale model."""
+    return only(visits, kept, *scales[:1])
+
+
 def residuals_as_they_are(design: Any, model: Any, loss: Any, residuals: Vector) -> Vector:
     return residuals
 
@@ -43,6 +50,10 @@ def residuals_as_they_are(design: Any, model: Any, loss: Any, residuals: Vector)
 # In the order of the algorithm. The names are those of modevcm.core.mode_vcm.
 SWITCHES: dict[str, dict[str, Any]] = {
     "Transform of a crowded index": {"basis.CROWDED": np.inf},
+    "A factor as one term": {
+        "fit.first_model": lambda u, X, known: first_model(u, X, replace(known, factors=()))
+    },
+    "Factors kept in the start": {"start.with_factors_in": unchanged},
     "Huber's loss in the start": {"start.CORNER": np.inf},
     "A least unit for the start": {"start.least_unit": lambda u, errors: 0.0},
     "Moving the start to the peak": {"start.moved_to_the_peak": unchanged},
@@ -70,15 +81,20 @@ SWITCHES: dict[str, dict[str, Any]] = {
     },
     "Variogram before refining": {"refinement.looks_serial": lambda *_: False},
     "Working covariance": {"fit.fit_covariance": lambda *_: Independence()},
+    "Subjects that fan out": {
+        "components.Components.serial_variances": lambda parts, times: parts.serial + 0 * times,
+        "components.Visits.only": without_spread,
+    },
+    "Covariance given every trend": {"reml.mean_model": lambda fit: fit.model.free},
     "Covariates scale only the nugget": {"reml.nugget_factors": lambda u, _: np.ones(len(u))},
     "Design effect on the noise": {"irls.Estimate.design_effect": 1.0},
     "Evidence discounted by cluster scores": {
-        "irls.score_inflation": lambda gram, scores, model: np.ones((2, len(model.labels)))
+        "irls.score_inflation": lambda gram, scores, model, n: np.ones((len(model.terms), 2))
     },
     "A smoothness for each curve": {"search.curve_evidence": unshrunk},
     "Restart without a second peak": {"fit.RIVAL": np.inf},
     "Sandwich": {"inference.sandwich": unchanged},
-    "Wider model for the bands": {"result.wider_model": unchanged},
+    "Bands from the full model": {"result.full_model": unchanged},
 }
 
 

@@ -60,4 +60,4 @@ class Added:
         )[0]
         gamma = np.zeros(self.entries.shape)
         gamma[self.entries] = self.without - self.slopes[:, some] @ own
-        return gamma, own
+        return gamma, own.astype(float)

@@ -99,10 +99,12 @@ def check_within_between(solution: Solution, data: Training) -> str | None:
         (near, own), gap = added.coefficients(tested[k]), np.zeros(entries.shape)
         gap[tuple(np.argwhere(leading)[tested[k]].T)] = own
         contrast, b, subject = widest_gap(fit, data, model.terms[k], gap)
-        size = abs(contrast).max()  # whose square may overflow
-        moved = contrast / size @ (ignoring_dependence(fit, entries) - fit.gamma) @ b
+        size, plain = abs(contrast).max(), ignoring_dependence(fit, entries)
+        moved = contrast / size @ (plain - fit.gamma) @ b  # the size's square may overflow
         if moved**2 > NOTABLE**2 * result.full.variance(b[None], contrast / size)[0]:
-            within, between = (number(contrast @ each @ b) for each in (near, near + gap))
+            # A series has no one long run, so the fit that ignores dependence speaks for it.
+            far = near + gap if visits.is_panel else plain
+            within, between = (number(float(contrast @ each @ b)) for each in (near, far))
             return finding(subject, within, between, visits.is_panel)
     return ""
 
@@ -117,10 +119,10 @@ def finding(subject: str, within: str, between: str, panel: bool) -> str:
             "first is too small: average each specimen's readings into one row."
         )
     return (
-        f"{subject} is {within} in the short run, but {between} in the long run. This fit "
-        "leans to the first, and one without time, which takes the rows as independent, "
-        "disagrees. To get both, add that column's moving average or its earlier values as "
-        "covariates. If it is read with error, the first is too small."
+        f"{subject} is {within} in the short run, but {between} by a fit that takes the rows "
+        "as independent, and so leans to the long run. This fit leans to the first. To get "
+        "both, add that column's moving average or its earlier values as covariates. If it "
+        "is read with error, the first is too small."
     )
 
 

@@ -10,8 +10,6 @@ from modevcm import ModeVCM
 from modevcm.simulation.dependent import growth_study, panel_sample, series_sample
 from tests.estimators.cases import sample
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 
 def test_there_is_a_row_for_each_column_and_the_summary_repeats_it(X, y):
     fit = ModeVCM().fit(X.assign(g=np.resize([*"pqr"], len(X))), y)

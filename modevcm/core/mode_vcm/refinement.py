@@ -133,7 +133,7 @@ def refine(fit: Estimate, loss: Loss) -> Estimate:
     The evidence takes the scores as independent. Dependent ones show detail at every level.
     """
     u, widths = fit.design.u, np.bincount(fit.model.term_of)[fit.model.term_of].tolist()
-    n_distinct = 1 + np.count_nonzero(u[1:] > u[:-1])
+    n_distinct = 1 + int(np.count_nonzero(u[1:] > u[:-1]))
     finest = np.array([finest_level(len(u), n_distinct, width) for width in widths])
     while not isinstance(fit.loss.working, Correlated):
         needed = np.where(fit.model.labels == VARYING, SUGGESTIVE, CONVINCING)

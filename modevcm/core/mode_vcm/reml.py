@@ -104,7 +104,7 @@ def maximise(likelihood: Likelihood, start: Components, visits: Visits) -> Compo
         x[used] = values / unit
         steps = np.exp(4 * x[2])
         series = x[0] ** 2, x[1] ** 2 / -np.expm1(-2 / steps), step * steps
-        return Components(*series, *x[3:6], x[6] if used[6] else None, 4 * x[7])
+        return Components(*series, x[3], x[4], x[5], x[6] if used[6] else None, 4 * x[7])
 
     best = optimize.minimize(
         lambda values: base - likelihood(unpack(values)),

@@ -70,7 +70,6 @@ class ModalFit:
         """For each column's term, those of any effect and of a varying one."""
         data, model = self.quadratic, full_model(self.model)
         found = term_tests(data.gram, data.moment, data.middle, model, self.residual_df)
-        found[:, 0] = 2 / np.sum(1 / found, axis=1)
         return found[self.model.term_of]
 
     @property

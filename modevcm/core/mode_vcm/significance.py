@@ -8,9 +8,10 @@ from modevcm.core.arrays import Matrix, Vector
 from modevcm.core.mode_vcm.components import Visits
 from modevcm.core.mode_vcm.irls import Estimate
 from modevcm.core.mode_vcm.model import Model
-from modevcm.core.mode_vcm.search import given_the_others, split
+from modevcm.core.mode_vcm.search import Data, given_the_others, split
 
 UNINFORMED = 1e-7  # of the largest information
+SMALLEST_P = 1e-300  # a harmonic mean divides by it
 
 
 def residual_freedom(fit: Estimate, visits: Visits) -> float:
@@ -37,35 +38,40 @@ def f_test(information: Matrix, score: Vector, variance: Matrix, freedom: float)
     whiten = vectors[:, informed] / np.sqrt(values[informed])
     design_effect = np.trace(whiten.T @ variance @ whiten) / k
     F = np.sum((score @ whiten) ** 2) / k / max(design_effect, 1)
-    return float(stats.f.sf(F, k, freedom))
+    return max(float(stats.f.sf(F, k, freedom)), SMALLEST_P)
 
 
-def combine(p_values: Vector) -> float:
-    """Their harmonic mean, in which each has half the weight of the one before."""
-    weights = 0.5 ** np.arange(len(p_values))
-    return float(weights.sum() / np.sum(weights / np.maximum(p_values, 1e-300)))
+def level_contrasts(S: Matrix, linear: Matrix, width: int) -> Data:
+    """A factor's data without the sum of its levels, which is no parameter."""
+    if width == 1:
+        return S, linear
+    contrasts = np.kron(np.eye(len(S) // width), null_space(np.ones((1, width))))
+    return contrasts.T @ S @ contrasts, contrasts.T @ linear
 
 
 def term_tests(
     gram: Matrix, moment: Vector, middle: Matrix, model: Model, freedom: float
 ) -> Matrix:
-    """For each term, given the others in ``model``: the p-values of its constant and its curve.
+    """For each term, given the others in ``model``: p-values of any effect and a varying one.
 
-    A curve is tested on its smoothest 1, 2, 4, ... functions. ``middle`` is the variance of
-    the ``moment``, as the data shows it.
+    ``middle`` is the variance of the ``moment``, as the data shows it.
     """
     p_values, excess = [], middle - gram
+
+    def test(S: Matrix, linear: Matrix) -> float:
+        return f_test(S, linear @ moment, S + linear @ excess @ linear.T, freedom)
+
     # A score is linear in the moment, so the scores of the identity are that linear map.
     for term, data in zip(model.terms, given_the_others(gram, np.eye(len(gram)), model)):
-        width, both = len(term), []
-        for S, linear in split(*data, width):
-            if width > 1:  # the levels' sum is no parameter
-                contrasts = np.kron(np.eye(len(S) // width), null_space(np.ones((1, width))))
-                S, linear = contrasts.T @ S @ contrasts, contrasts.T @ linear
-            step = max(width - 1, 1)
-            score, variance = linear @ moment, S + linear @ excess @ linear.T
-            ends = step * 2 ** np.arange(np.ceil(np.log2(len(S) / step)) + 1).astype(int)
-            each = [f_test(S[:k, :k], score[:k], variance[:k, :k], freedom) for k in ends]
-            both.append(combine(np.array(each)))
-        p_values.append(both)
+        (S, linear), k = level_contrasts(*data, len(term)), max(len(term) - 1, 1)
+        constant, (curve, its_map) = split(S, linear, k)
+        # The curve is tested on its smoothest 1, 2, 4, ... functions.
+        ends = k * 2 ** np.arange(np.ceil(np.log2(len(curve) / k)) + 1).astype(int)
+        each = [test(curve[:end, :end], its_map[:end]) for end in ends]
+        varying = stats.hmean(each, weights=1 / ends)
+        # A constant alone is read where the noise is least. Beside a trend it is the average.
+        trend_first = np.roll(np.arange(2 * k), k)
+        average = split(S[trend_first][:, trend_first], linear[trend_first], k)[1]
+        effect = stats.hmean([varying, test(*constant), test(*average)], weights=[2, 1, 1])
+        p_values.append([effect, varying])
     return np.array(p_values)

@@ -6,6 +6,7 @@ from functools import reduce
 import numpy as np
 
 from modevcm.core.arrays import Vector
+from modevcm.core.labels import VARYING
 from modevcm.core.mode_vcm.bandwidth import CLEARLY, smoothed_peak
 from modevcm.core.mode_vcm.design import Design
 from modevcm.core.mode_vcm.irls import TOLERANCE, Estimate, Loss, irls, select_and_fit
@@ -79,17 +80,32 @@ def moved_to_the_peak(fit: Estimate, ties: Ties) -> Estimate:
     return replace(fit, residuals=fit.residuals - peak) if clear else fit
 
 
-def robust_start(
-    design: Design, model: Model, y: Vector, weights: Vector, ties: Ties
-) -> Estimate:
-    """Grow a model under Huber's loss. ``y`` has median zero and a robust scale of one."""
+def first_fit(design: Design, model: Model, y: Vector, weights: Vector, ties: Ties) -> Estimate:
+    """Grow a model. In a large table a sample finds it, and all the rows then add detail."""
     if len(y) <= 2 * SAMPLE_SIZE:
-        return moved_to_the_peak(grow(design, model, y, weights, ties), ties)
-    # A sample of the rows finds the model, and all of them then look for finer detail.
+        return grow(design, model, y, weights, ties)
     sample = Design.of(design.bases, subsample(design.u), subsample(design.X))
     its_ties = Ties(ties.step, subsample(ties.heap))
     fit = grow(sample, model, subsample(y), subsample(weights), its_ties)
     design = reduce(Design.including, fit.design.bases.parts[len(design.tables) :], design)
     residuals = y - design.matrix(fit.model.free) @ fit.gamma[fit.model.free]
     loss = huber_loss(y, noise_unit(fit, its_ties), weights)
-    return moved_to_the_peak(refine(irls(design, fit.model, loss, residuals), loss), ties)
+    return refine(irls(design, fit.model, loss, residuals), loss)
+
+
+def with_factors_in(model: Model) -> Model:
+    """Allow a factor only to vary. If the start left one out, the effect of a small level
+    would be learned as that level's noise, and stay hidden.
+    """
+    kept = (np.bincount(model.term_of)[model.term_of] > 1) & model.allowed[:, VARYING]
+    return replace(
+        model, allowed=np.where(kept[:, None], np.arange(3) == VARYING, model.allowed)
+    )
+
+
+def robust_start(
+    design: Design, model: Model, y: Vector, weights: Vector, ties: Ties
+) -> Estimate:
+    """Grow a model under Huber's loss. ``y`` has median zero and a robust scale of one."""
+    fit = moved_to_the_peak(first_fit(design, with_factors_in(model), y, weights, ties), ties)
+    return replace(fit, model=replace(fit.model, allowed=model.allowed))

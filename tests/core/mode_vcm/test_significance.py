@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from modevcm.core.labels import CONSTANT
-from modevcm.core.mode_vcm.significance import combine, f_test, term_tests
+from modevcm.core.mode_vcm.significance import f_test, term_tests
 from tests.core.mode_vcm.parts import model_with
 
 
@@ -32,10 +32,11 @@ def test_without_information_nothing_is_significant():
     assert f_test(np.zeros((2, 2)), np.zeros(2), np.eye(2), 10) == 1
 
 
-def test_combined_nested_tests_keep_about_their_level():
-    squares, ends = np.random.default_rng(0).normal(size=(10_000, 16)) ** 2, 2 ** np.arange(5)
-    p_values = stats.chi2.sf(squares.cumsum(axis=1)[:, ends - 1], ends)
-    assert np.mean([combine(each) < 0.05 for each in p_values]) == pytest.approx(0.05, abs=0.01)
+def test_the_combined_tests_keep_about_their_level():
+    rng, model = np.random.default_rng(0), model_with([CONSTANT] * 10, np.full((10, 9), 1e-12))
+    gram = np.eye(90)
+    found = [term_tests(gram, rng.normal(size=90), gram, model, 1e6) for _ in range(150)]
+    assert np.mean(np.vstack(found) < 0.05, axis=0) == pytest.approx([0.05, 0.05], abs=0.015)
 
 
 def test_a_terms_tests_are_the_wald_tests_of_its_regression():
@@ -43,9 +44,10 @@ def test_a_terms_tests_are_the_wald_tests_of_its_regression():
     Pi, y = rng.normal(size=(60, 4)) + rng.normal(size=(60, 1)), rng.normal(size=60)
     gram, model = Pi.T @ Pi, model_with([CONSTANT, CONSTANT], np.full((2, 2), 1e-12))
 
-    def last(columns):
+    def last(*columns):
         V = np.linalg.inv(gram[np.ix_(columns, columns)])
-        return 2 * stats.t.sf(abs(V @ (y @ Pi[:, columns]))[-1] / V[-1, -1] ** 0.5, 30)
+        return 2 * stats.t.sf(abs(V @ (y @ Pi[:, list(columns)]))[-1] / V[-1, -1] ** 0.5, 30)
 
     found = term_tests(gram, y @ Pi, gram, model, 30)[1]
-    assert found == pytest.approx([last([0, 2]), last([0, 2, 3])])
+    constant, trend, average = last(0, 2), last(0, 2, 3), last(0, 3, 2)
+    assert found == pytest.approx([4 / (1 / constant + 1 / average + 2 / trend), trend])
