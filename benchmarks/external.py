@@ -4,7 +4,7 @@ A peer is started with the scoring grid as its arguments, and prints its version
 reads lines of three tab-separated words: a method, "fit" or "time", and a CSV file. It
 answers each with a line of numbers: the fit's CPU seconds and, for "fit", each covariate's
 label, each one's curve on the grid, and the curves again with absent terms removed.
-mgcv adds the intercept's curve.
+mgcv adds the intercept's curve. inference.R describes its own answers.
 """
 
 import os
@@ -19,6 +19,7 @@ from tempfile import TemporaryDirectory
 from typing import IO
 
 import numpy as np
+import pandas as pd
 from store import CACHE, HERE, Unavailable
 
 from modevcm.core.arrays import Vector
@@ -29,15 +30,15 @@ from modevcm.simulation.scores import GRID
 OUTSIDE = HERE / "outside"
 
 
-def mgcv_command() -> list[str]:
-    """The command that starts mgcv, if R has it."""
+def mgcv_command(script: str = "fit_mgcv.R") -> list[str]:
+    """The command that starts one of the R scripts, if R has mgcv, and so nlme."""
     probe = ["Rscript", "-e", "library(mgcv)"]
     if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
         raise Unavailable(
             "R with mgcv was not found. On Debian or Ubuntu: "
             "apt-get install r-base-core r-cran-mgcv libopenblas0-pthread"
         )
-    return ["Rscript", str(OUTSIDE / "fit_mgcv.R")]
+    return ["Rscript", str(OUTSIDE / script)]
 
 
 def pygam_command() -> list[str]:
@@ -68,7 +69,11 @@ class Peer:
     def ask(self, method: str, task: str, sample: Sample) -> Vector:
         """The peer's line of numbers for this sample."""
         subjects = {"id": sample.subject} if isinstance(sample, Panel) else {}
-        sample.X.assign(y=sample.y, **subjects).to_csv(self.file, index=False)
+        return self.ask_of(method, task, sample.X.assign(y=sample.y, **subjects))
+
+    def ask_of(self, method: str, task: str, table: pd.DataFrame) -> Vector:
+        """The same for a table with the columns u and y, and id if it has subjects."""
+        table.to_csv(self.file, index=False)
         print(method, task, self.file, sep="\t", file=self.requests, flush=True)
         if not (line := self.answers.readline()):
             raise RuntimeError(

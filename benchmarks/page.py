@@ -8,7 +8,9 @@ from pathlib import Path
 import ablation
 import mixed
 import pandas as pd
+import significance
 import tables
+import weak_effects
 from store import HERE, Run
 
 PAGE = HERE.parent / "book" / "benchmarks.md"
@@ -36,6 +38,10 @@ TABLES: dict[str, Callable[[Run], pd.DataFrame]] = {
     "placebos": tables.placebos,
     "false_alarms": tables.false_alarms,
     "power": tables.power,
+    "test_sizes": significance.false_alarms,
+    "test_power": significance.power,
+    "treatments": significance.treatments,
+    "weak_effects": weak_effects.coverage,
     "speed": tables.speed,
     "scale": tables.scale,
     "hardware": tables.hardware,

@@ -16,9 +16,11 @@ from mixed import run_mixed
 from peers import run_mgcv, run_ours, run_pygam
 from placebo import run_placebo
 from scale import run_scale
+from significance import run_significance
 from speed import run_speed
 from store import CACHE, RESULTS, Run, Unavailable
 from stress import run_stress
+from weak_effects import run_weak_effects
 
 PARTS = {
     "mixed": run_mixed,
@@ -31,17 +33,19 @@ PARTS = {
     "dependent": run_dependent,
     "placebo": run_placebo,
     "checks": run_checks,
+    "significance": run_significance,
+    "weak": run_weak_effects,
     "speed": run_speed,
     "scale": run_scale,
 }
 
 
 def arguments() -> argparse.Namespace:
-    lines = [f"  {name:10}{part.__doc__}" for name, part in PARTS.items()]
+    lines = [f"  {name:14}{part.__doc__}" for name, part in PARTS.items()]
     parser = argparse.ArgumentParser(
         description=__doc__,
         epilog="\n".join(
-            ["parts:", *lines, "  page      Only the tables, from stored results."]
+            ["parts:", *lines, "  page          Only the tables, from stored results."]
         ),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )

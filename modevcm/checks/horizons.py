@@ -101,7 +101,8 @@ def check_within_between(solution: Solution, data: Training) -> str | None:
         contrast, b, subject = widest_gap(fit, data, model.terms[k], gap)
         size, plain = abs(contrast).max(), ignoring_dependence(fit, entries)
         moved = contrast / size @ (plain - fit.gamma) @ b  # the size's square may overflow
-        if moved**2 > NOTABLE**2 * result.full.variance(b[None], contrast / size)[0]:
+        variance = result.quadratic.posterior(model).variance(b[None], contrast / size)[0]
+        if moved**2 > NOTABLE**2 * variance:
             # A series has no one long run, so the fit that ignores dependence speaks for it.
             far = near + gap if visits.is_panel else plain
             within, between = (number(float(contrast @ each @ b)) for each in (near, far))
