@@ -73,8 +73,9 @@ def widest_gap(
         name = " against ".join(quote(data.terms[k]) for k in pair)
     else:
         at, contrast[j] = abs(curves).argmax(), units.y_scale / data.covariate(j)[2]
-    where = f", where {quote(axis)} is {shown[at]}," * bool(gap[term, 1:].any())
-    return contrast, B[at], f"The effect of {name}{where}"
+    if not gap[term, 1:].any():  # it is the same everywhere, so we take the average effect
+        return contrast, B.mean(axis=0), f"The effect of {name}"
+    return contrast, B[at], f"The effect of {name}, where {quote(axis)} is {shown[at]},"
 
 
 def check_within_between(solution: Solution, data: Training) -> str | None:

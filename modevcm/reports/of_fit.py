@@ -143,10 +143,11 @@ def modal_choices(fit: ModalFit, schema: Schema, y_scale: float) -> dict[str, st
         )
     if clock and found.serial:
         memory = found.range * clock.span
-        length = number(memory, 2) if clock.scale.origin is None else duration(memory)
+        dates = clock.scale.origin is not None
+        length = duration(memory) if dates else f"{number(memory, 2)} of its units"
         facts["Series"] = (
             f"{found.serial:.0%} of the noise is a drift along {clock.scale.name}, "
-            f"with a memory of {length}"
+            + (f"with a memory of {length}" if found.range < 2 else "which hardly fades")
         )
     elif clock:
         # a slow drift along the index cannot be told from a fine intercept
