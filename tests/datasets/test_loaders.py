@@ -12,6 +12,7 @@ from modevcm.datasets import (
     load_bikeshare,
     load_boston,
     load_cd4,
+    load_chickweight,
     load_ethanol,
     loaders,
 )
@@ -40,6 +41,14 @@ def test_precd4_is_one_value_a_man_and_lies_above_his_first_visit():
     men = load_cd4().sort_values("visit").groupby("id")
     assert (men["precd4"].nunique() == 1).all()
     assert men.first().eval("precd4 - cd4").mean() == pytest.approx(8, abs=0.5)
+
+
+def test_each_chick_has_one_diet_and_five_leave_early():
+    chicks = load_chickweight()
+    each = chicks.groupby("Chick")
+    assert chicks.shape == (578, 4) and (each["Diet"].nunique() == 1).all()
+    assert each["Diet"].first().value_counts().to_dict() == {1: 20, 2: 10, 3: 10, 4: 10}
+    assert (each["Time"].max() < 21).sum() == 5
 
 
 def test_openml_gives_the_shipped_frame(monkeypatch):
