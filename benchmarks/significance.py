@@ -1,4 +1,4 @@
-"""False alarms and power of ``anova``, beside tests that are told that every effect is a line."""
+"""False alarms and power of ``anova``, beside tests that know every effect to be a line."""
 
 import warnings
 
@@ -27,7 +27,8 @@ def draw(design: str, rng: np.random.Generator) -> tuple[pd.DataFrame, pd.Series
     x, noise = rng.normal(size=(4, n))[:, unit], rng.normal(size=n)
     flat, slope = np.array([3.5, 12]) / np.sqrt(count or n)
     if design == "series":
-        *x, noise = (autoregression(n, [0.8], rng) for _ in range(5))
+        x = np.array([autoregression(n, [0.8], rng) for _ in range(4)])
+        noise = autoregression(n, [0.8], rng)
         flat, slope = 2.1 * flat, 2.1 * slope
     if count:
         u, (level, tilt) = rng.random(n), rng.normal(size=(2, count))[:, unit]
