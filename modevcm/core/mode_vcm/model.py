@@ -52,6 +52,11 @@ class Model:
         """The entries of γ that are estimated."""
         return self.span & free_entries(self.labels, self.span.shape[1])
 
+    @property
+    def widths(self) -> Integers:
+        """For each column, how many columns its term has."""
+        return np.bincount(self.term_of)[self.term_of]
+
     def places(self, entries: Mask) -> list[slice | Integers]:
         """Where each term stands among some entries of γ, its smoothest functions first."""
         edges = [0, *np.cumsum(entries.sum(axis=1)).tolist()]

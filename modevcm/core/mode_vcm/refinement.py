@@ -132,7 +132,7 @@ def refine(fit: Estimate, loss: Loss) -> Estimate:
 
     The evidence takes the scores as independent. Dependent ones show detail at every level.
     """
-    u, widths = fit.design.u, np.bincount(fit.model.term_of)[fit.model.term_of].tolist()
+    u, widths = fit.design.u, fit.model.widths.tolist()
     n_distinct = 1 + int(np.count_nonzero(u[1:] > u[:-1]))
     finest = np.array([finest_level(len(u), n_distinct, width) for width in widths])
     while not isinstance(fit.loss.working, Correlated):

@@ -97,7 +97,7 @@ def with_factors_in(model: Model) -> Model:
     """Allow a factor only to vary. If the start left one out, the effect of a small level
     would be learned as that level's noise, and stay hidden.
     """
-    kept = (np.bincount(model.term_of)[model.term_of] > 1) & model.allowed[:, VARYING]
+    kept = (model.widths > 1) & model.allowed[:, VARYING]
     return replace(
         model, allowed=np.where(kept[:, None], np.arange(3) == VARYING, model.allowed)
     )
