@@ -14,7 +14,7 @@ from modevcm.core.arrays import Vector
 from modevcm.core.mode_vcm.covariance import Dependence
 from modevcm.estimators.two_step import two_step_choices
 from modevcm.inputs.schema import Schema
-from modevcm.reports.of_fit import modal_choices
+from modevcm.reports.of_fit import SKEWED, modal_choices
 from modevcm.state import FitState
 
 LATER_ARGUMENTS = dict.fromkeys(["groups", "time", "period", "effects"]) | {
@@ -39,7 +39,8 @@ def retired_choices(fit: ModalFit, schema: Schema, y_scale: float) -> dict[str, 
     """What a fit of the retired engine chose, in words."""
     dependence = Dependence(*vars(fit.dependence).values()) if fit.dependence else Dependence()
     view: Any = SimpleNamespace(kernel=fit, dependence=dependence, levels=[fit.is_refined(0)])
-    return modal_choices(view, schema, y_scale)
+    facts = [*modal_choices(view, schema, y_scale).items()]
+    return dict(facts[:1] + [("Noise", SKEWED)] * bool(fit.shift) + facts[1:])
 
 
 def upgrade(estimator: Any) -> None:

@@ -8,6 +8,8 @@ from modevcm.checks import bend, heaps, horizons, neighbours, replicates, values
 from modevcm.core.mode_vcm.fit import Solution
 from modevcm.inputs.training import Training
 
+Findings = Mapping[str, str | None]
+
 CHECKS = (
     "stray_values",
     "bend",
@@ -21,6 +23,7 @@ CHECKS = (
     "within_between",
     "trend",
 )
+OF_A_BRANCH = "bend", "row_order", "second_peak", "basis", "twins", "within_between", "trend"
 EXACT = 1e-5  # a fit with less noise than this leaves only rounding errors to look at
 
 
@@ -46,7 +49,19 @@ def run_checks(solution: Solution, data: Training) -> tuple[dict[str, str | None
     return {name: found.get(name) for name in CHECKS}, bent or []
 
 
-def checks_table(findings: Mapping[str, str | None]) -> pd.DataFrame:
+def mixture_findings(whole: Findings, branches: list[Findings]) -> dict[str, str | None]:
+    """Those about the table as a whole, and those about the fit of each branch by its number."""
+    found = dict(whole)
+    if len(branches) > 1:
+        for name in OF_A_BRANCH:
+            texts = (f"Branch {k}: {own[name]}" for k, own in enumerate(branches) if own[name])
+            found[name] = " ".join(texts)
+    if text := found["second_peak"]:
+        found["second_peak"] = text.replace(values.MORE_BRANCHES, "set n_branches, up to 3")
+    return found
+
+
+def checks_table(findings: Findings) -> pd.DataFrame:
     """A row for every check. One that is not among the findings does not apply."""
     names = CHECKS if "heap" in findings else CHECKS[:8]  # an older fit keeps its own rows
     texts = [findings.get(name) for name in names]

@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from modevcm.core.arrays import Mask, Vector
 from modevcm.core.mode_vcm.fit import Solution
-from modevcm.core.mode_vcm.robust import robust_scale
+from modevcm.core.mode_vcm.valley import SecondPeak
 from modevcm.inputs.messages import number, quote
 from modevcm.inputs.training import Training
 
-FAR = 4.0  # scales of the noise
+MORE_BRANCHES = "fit a branch to each with MultiModeVCM"
 WELL_USED = 0.2  # of the rows, at the two ends of a scale together
 
 
@@ -17,39 +16,34 @@ def check_strays(data: Training) -> str | None:
     return None if data.coded.strays is None else " ".join(data.coded.strays)
 
 
-def far_group(errors: Vector) -> Mask:
-    """Rows that lie far out on one side, and do not thin out as a tail does.
-
-    A broad second peak makes no dip. But beyond any point, a tail that is exponential or
-    heavier has a standard deviation of at least its mean.
-    """
-    distances = errors / robust_scale(errors)
-    for side in (distances, -distances):
-        far = side > FAR
-        if far.sum() >= max(20, 0.03 * len(side), 4 * np.count_nonzero(side < -FAR)):
-            excess = side[far] - FAR
-            if np.median(excess) > FAR and excess.std() < 0.85 * excess.mean():
-                return far
-    return np.zeros(len(errors), dtype=bool)
+def whereabouts(peak: SecondPeak, data: Training) -> str:
+    """In words, the rows among which a second peak was seen."""
+    if np.isinf(peak.limits).all():
+        return "the rows"
+    if not peak.column:
+        low, high = data.schema.axis.describe(data.units.restore_index(peak.limits))
+        return f"the rows where {quote(data.schema.axis.name)} is from {low} to {high}"
+    side = "low" if np.isinf(peak.limits[0]) else "high"
+    return f"the rows where {quote(data.terms[peak.column])} is {side}"
 
 
 def check_second_peak(solution: Solution, data: Training) -> str:
-    """The rows beyond a valley in the residuals' density, or else a far group of them."""
-    fit, rows = solution.last, solution.sample
-    other, residuals = solution.other_peak[rows], fit.residuals[rows]
-    if not other.any() and far_group(residuals).any():  # or is it only noisier rows?
-        other = far_group(residuals / solution.scales.rows[rows])
-    if not other.any():
+    """The rows beyond a valley in the residuals' density, in all of the table or a part."""
+    if not (peak := solution.other_peak):
         return ""
-    y = data.rows.y[solution.order[rows]]
-    offset = np.median((y - fit.loss.y[rows] + residuals)[other]) * data.units.y_scale
-    response = float(np.median(data.units.restore_response(y[other])))
+    rows = solution.sample[peak.rows[solution.sample]]
+    table_rows = solution.order[rows]
+    y, fitted = (
+        data.rows.y,
+        solution.result.fitted(data.rows.u[table_rows], data.rows.x[table_rows]),
+    )
+    offset = np.median(y[table_rows] - fitted) * data.units.y_scale
+    response = float(np.median(data.response[table_rows]))
     return (
         f"{quote(data.schema.response)} has a second peak near {number(response)}, which is "
         f"{number(abs(offset))} {'above' if offset > 0 else 'below'} the fit and holds "
-        f"{other.mean():.0%} of the rows. The fit follows the higher peak, and says nothing of "
-        "those rows. Add a covariate that tells the two kinds of row apart, or fit each kind "
-        "alone."
+        f"{peak.share:.0%} of {whereabouts(peak, data)}. One curve cannot follow both peaks. "
+        f"Add a covariate that tells the two kinds of row apart, or {MORE_BRANCHES}."
     )
 
 

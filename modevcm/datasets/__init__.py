@@ -7,6 +7,7 @@ from modevcm.datasets.loaders import (
     load_cd4,
     load_chickweight,
     load_ethanol,
+    load_faithful,
 )
 
 __all__ = [
@@ -16,4 +17,5 @@ __all__ = [
     "load_cd4",
     "load_chickweight",
     "load_ethanol",
+    "load_faithful",
 ]

@@ -87,6 +87,24 @@ def load_chickweight() -> pd.DataFrame:
     return _read("chickweight").astype({"Diet": "category"})
 
 
+def load_faithful() -> pd.DataFrame:
+    """Eruptions of the Old Faithful geyser in Yellowstone National Park, in the file's order.
+
+    Returns
+    -------
+    DataFrame of shape (272, 2)
+        ``eruptions`` is how long each one lasted, and ``waiting`` the time until the next, both
+        in minutes. With the eruption before as the index, ``eruptions`` has two peaks. The file
+        has no dates, so any breaks in the record cannot be seen. The durations were taken in
+        seconds, and multiples of five are too common.
+
+    Notes
+    -----
+    From Härdle (1991). Taken from the datasets package, which is part of R (GPL-2 or GPL-3).
+    """
+    return _read("faithful")
+
+
 def load_bikeshare() -> pd.DataFrame:
     """Bikes hired from Capital Bikeshare, Washington, in each hour of 2011.
 

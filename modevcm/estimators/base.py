@@ -1,4 +1,4 @@
-"""What the three estimators share: reading a table, and answering in its units."""
+"""What every estimator shares: reading a table, and answering in its units."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator
@@ -33,12 +33,10 @@ from modevcm.inputs.training import (
     warn_of_numbers,
 )
 from modevcm.inputs.weights import read_weights
-from modevcm.reports.of_fit import curves_of, draw, summarise
-from modevcm.reports.summary import Summary, effects_table
 from modevcm.state import FORMAT, FitState
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    pass
 
 
 @contextmanager
@@ -51,26 +49,8 @@ def progress(name: str, verbose: bool) -> Iterator[Callable[[], object]]:
         yield bar.update
 
 
-def shared_attributes(state: FitState) -> dict[str, Any]:
-    """The fitted attributes that every estimator has."""
-    schema, knots = state.schema, state.units.restore_index(state.knots)
-    attributes = {
-        "effects_": pd.Series(state.effects[1:], schema.terms[1:], dtype=str, name="effect"),
-        "knots_": knots if schema.axis.origin is None else schema.axis.values(knots),
-        "n_knots_": len(knots),
-        "converged_": state.converged,
-        "n_iter_": state.n_rounds,
-        "n_rows_": state.n_rows,
-        "n_dropped_": state.n_dropped,
-        "n_features_in_": len(schema.columns),
-    }
-    if schema.named and all(isinstance(name, str) for name in schema.columns):
-        attributes["feature_names_in_"] = np.array(schema.columns, dtype=object)
-    return attributes
-
-
-class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
-    """A regressor whose coefficients are curves of one column, the index."""
+class TableRegressor(RegressorMixin, BaseEstimator, ABC):
+    """A regressor that reads a table with an index column, and keeps one state."""
 
     index: Hashable
     missing: str
@@ -94,6 +74,25 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
     @abstractmethod
     def _own_attributes(self, state: FitState) -> dict[str, Any]:
         """The fitted attributes that not every estimator has."""
+
+    def _attributes(self, state: FitState) -> dict[str, Any]:
+        """All the fitted attributes."""
+        columns = state.schema.columns
+        attributes = self._own_attributes(state) | {
+            "converged_": state.converged,
+            "n_iter_": state.n_rounds,
+            "n_rows_": state.n_rows,
+            "n_dropped_": state.n_dropped,
+            "n_features_in_": len(columns),
+        }
+        if state.schema.named and all(isinstance(name, str) for name in columns):
+            attributes["feature_names_in_"] = np.array(columns, dtype=object)
+        return attributes
+
+    def _adopt(self, state: FitState) -> Self:
+        """Become the estimator that has this fit."""
+        self.__dict__.update(self._attributes(state), _state=state)
+        return self
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
@@ -128,14 +127,6 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
         check_column("index", self.index)
         check_choice("missing", self.missing, "error", "drop")
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Estimate the coefficients, and label each as varying, constant or zero.
-
-        The table, the errors and the warnings are as in ``ModeVCM.fit``, which alone takes
-        weights.
-        """
-        return self._fit(X, y, None)
-
     def _fit(self, X: Any, y: Any, weights: Any) -> Self:
         for name in [name for name in vars(self) if name.endswith("_") or name == "_state"]:
             delattr(self, name)  # so that a fit that fails leaves nothing stale
@@ -159,8 +150,7 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
                 "The fit broke down in rounding errors, as it can when the rows leave next to "
                 "no noise or information. Add rows that differ, or drop covariates."
             ) from error
-        self.__dict__.update(shared_attributes(state) | self._own_attributes(state))
-        self._state = state
+        self._adopt(state)
         for finding in filter(None, state.findings.values()):
             warn(finding, FitWarning)
         if not state.converged:
@@ -202,26 +192,6 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
         """The weights of those rows."""
         return read_weights(weights, as_frame(X)[0].index, rows.complete)[rows.complete]
 
-    def coef_at(self, values: Any) -> pd.DataFrame:
-        """The coefficients at some values of the index, in the units of the data.
-
-        Parameters
-        ----------
-        values : scalar or array-like of shape (m,)
-            Values of the index. Dates may be written as ``"2024-03-31"``, and with
-            ``period="1D"`` a time of day such as ``"08:00"`` will do. Outside the
-            fitted range, each curve keeps its end value and a warning says so.
-
-        Returns
-        -------
-        DataFrame of shape (m, p + 1)
-            A row for each value: ``"intercept"``, and then the covariates. If a covariate
-            is itself named ``"intercept"``, the first column is ``"(intercept)"``. A
-            curved covariate has no coefficient, and no column.
-        """
-        state = self._fitted()
-        return state.coefficients(*state.read_index(values))
-
     def predict(self, X: Any) -> Vector:
         """The fitted response for each row: its mode, or for ``BSE`` its mean.
 
@@ -237,7 +207,7 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
             With ``missing="drop"``, an incomplete row gets NaN and a warning.
         """
         rows, state = self._read(X), self._state
-        return state.per_row(rows, state.fitted(*state.standardise(rows)))
+        return state.per_row(rows, state.predictions(rows))
 
     def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
         """The coefficient of determination, R², of the predictions.
@@ -276,26 +246,5 @@ class VaryingCoefficientRegressor(RegressorMixin, BaseEstimator, ABC):
         """
         rows, state = self._read_pairs(X, y), self._state
         weights = None if sample_weight is None else self._read_weights(X, sample_weight, rows)
-        fitted = state.units.restore_response(state.fitted(*state.standardise(rows)))
+        fitted = state.units.restore_response(state.predictions(rows))
         return float(r2_score(rows.y, fitted, sample_weight=weights))
-
-    def summary(self) -> Summary:
-        """The labels, the estimates and the choices that the fit made.
-
-        Returns
-        -------
-        Summary
-            It prints as text and shows as a table in a notebook. Its ``table`` attribute
-            is a DataFrame of the unrounded numbers, with a row for each coefficient.
-        """
-        return summarise(self._fitted(), effects_table(curves_of(self._state)))
-
-    def plot(self) -> "Figure":
-        """Draw each coefficient against the index, over a rug of the index's values.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            One panel for each coefficient, the intercept's first.
-        """
-        return draw(self._fitted(), curves_of(self._state))

@@ -11,18 +11,19 @@ from sklearn.exceptions import NotFittedError
 from modevcm.checks.run import checks_table, run_checks
 from modevcm.core.arrays import Vector
 from modevcm.core.mode_vcm.banded import HELD
-from modevcm.core.mode_vcm.fit import fit_mode
+from modevcm.core.mode_vcm.fit import Solution, fit_mode
+from modevcm.core.mode_vcm.model import Known
 from modevcm.core.mode_vcm.result import ModalFit
 from modevcm.core.mode_vcm.robust import SAMPLE_SIZE
-from modevcm.estimators.base import VaryingCoefficientRegressor
-from modevcm.estimators.options import check_choice, check_column, check_level
+from modevcm.estimators.options import check_choice, check_column, check_level, warn_of_level
+from modevcm.estimators.varying import VaryingCoefficientRegressor
 from modevcm.inputs.columns import as_numbers
 from modevcm.inputs.containers import as_frame
 from modevcm.inputs.effects import check_effects, read_known
 from modevcm.inputs.far_values import judge_far_values
 from modevcm.inputs.gaps import find_gaps
 from modevcm.inputs.index import IndexScale, find_column
-from modevcm.inputs.messages import quote, warn
+from modevcm.inputs.messages import quote
 from modevcm.inputs.roles import Roles
 from modevcm.inputs.training import Coded, Training, check_fittable, standardise, without_copies
 from modevcm.reports import of_fit
@@ -31,6 +32,28 @@ from modevcm.state import FitState, rug_marks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def modal_state(solution: Solution, data: Training, known: Known, method: str) -> FitState:
+    """Check a solution, and keep what its answers need."""
+    fit, (findings, bent) = solution.result, run_checks(solution, data)
+    return FitState.of(
+        data,
+        method=method,
+        modal=True,
+        model=fit,
+        labels=fit.model.labels[: data.used.sum()],
+        knots=fit.knots,
+        n_rounds=solution.n_rounds,
+        converged=solution.converged,
+        choices=of_fit.row_facts(fit, data)
+        | of_fit.modal_choices(fit, data.schema, data.units.y_scale)
+        | of_fit.shift_facts(fit, data),
+        curved={column: rug_marks(data.rows.x[:, column]) for column in known.curved},
+        gaps=find_gaps(data),
+        findings=findings,
+        bent=tuple(data.terms[j] for j in bent),
+    )
 
 
 class ModeVCM(VaryingCoefficientRegressor):
@@ -166,23 +189,8 @@ class ModeVCM(VaryingCoefficientRegressor):
 
     def _solve(self, data: Training, tick: Callable[[], object]) -> FitState:
         rows, known = data.rows, read_known(self.effects, data)
-        solution = fit_mode(rows.u, rows.x, rows.y, known, tick)
-        fit, (findings, bent) = solution.result, run_checks(solution, data)
-        return FitState.of(
-            data,
-            method=self._method,
-            modal=True,
-            model=fit,
-            labels=fit.model.labels[: data.used.sum()],
-            knots=fit.knots,
-            n_rounds=solution.n_rounds,
-            converged=solution.converged,
-            choices=of_fit.row_facts(fit, data)
-            | of_fit.modal_choices(fit, data.schema, data.units.y_scale),
-            curved={column: rug_marks(rows.x[:, column]) for column in known.curved},
-            gaps=find_gaps(data),
-            findings=findings,
-            bent=tuple(data.terms[j] for j in bent),
+        return modal_state(
+            fit_mode(rows.u, rows.x, rows.y, known, tick), data, known, self._method
         )
 
     def _own_attributes(self, state: FitState) -> dict[str, Any]:
@@ -404,12 +412,8 @@ class ModeVCM(VaryingCoefficientRegressor):
         """
         check_level(level)
         rows, state = self._read(X), self._state
-        (u, covariates), n = state.standardise(rows), len(state.model.errors)
-        if level > (reach := (n - 1) / (n + 1)):
-            warn(
-                f"The {n} errors that the fit keeps support a level of at most {reach:.4g}, so "
-                f"these intervals fall short of level={level}. Lower the level."
-            )
+        u, covariates = state.standardise(rows)
+        warn_of_level(level, len(state.model.errors))
         fitted = state.fitted(u, covariates)
         below, above = state.model.interval(u, covariates, level) if len(u) else (u, u)
         return state.per_row(rows, fitted + below), state.per_row(rows, fitted + above)

@@ -5,6 +5,8 @@ from collections.abc import Hashable
 from numbers import Integral, Real
 from typing import Any
 
+from modevcm.inputs.messages import warn
+
 
 def check_column(role: str, value: object) -> None:
     """One column's name or position."""
@@ -32,3 +34,12 @@ def check_level(level: Any) -> None:
     """A chance, strictly between 0 and 1."""
     if not (isinstance(level, Real) and 0 < float(level) < 1):
         raise ValueError(f"level must be between 0 and 1, such as 0.95, not {level!r}.")
+
+
+def warn_of_level(level: float, n: int) -> None:
+    """Intervals from n held-out errors cannot have every level."""
+    if level > (reach := (n - 1) / (n + 1)):
+        warn(
+            f"The {n} errors that the fit keeps support a level of at most {reach:.4g}, so "
+            f"these intervals fall short of level={level}. Lower the level."
+        )

@@ -9,8 +9,8 @@ import numpy as np
 from modevcm.core.knots import MAX_COLUMNS_PER_ROW
 from modevcm.core.settings import Settings
 from modevcm.core.two_step import Round, two_step
-from modevcm.estimators.base import VaryingCoefficientRegressor
 from modevcm.estimators.options import check_number
+from modevcm.estimators.varying import VaryingCoefficientRegressor
 from modevcm.inputs.degenerate import check_rows
 from modevcm.inputs.messages import number, quote
 from modevcm.inputs.training import Training

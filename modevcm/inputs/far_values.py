@@ -71,7 +71,7 @@ def testimony(coded: Coded, far: Matrix, effects: Effects) -> Matrix:
     X = code_factors(units.covariates(rows.x[out])[:, data.used], data.factors)
     usual = np.where(far[out], np.median(ordinary.rows.x, axis=0), rows.x[out])
     usual = code_factors(units.covariates(usual)[:, data.used], data.factors)
-    noise, centre = fit.kernel.unit * fit.scale(u, usual), fit.fitted(u, usual)
+    noise, centre = fit.kernel.unit * fit.scale_and_shift(u, usual)[0], fit.fitted(u, usual)
     predicted = fit.fitted(u, X) - centre
     seen = units.response(rows.y[out]) - centre - noise * np.median(fit.errors)
     spread = np.sqrt(noise**2 + fit.variances(u, X))

@@ -26,6 +26,7 @@ from modevcm.inputs.weights import read_weights, weighted
 CheckSize = Callable[[int, int], None]
 
 COPY = "copy of an earlier row"
+STRANGER = 0.03  # a row with less chance than this of being in a branch is left out of it
 
 
 @dataclass(frozen=True)
@@ -188,6 +189,22 @@ def standardise(coded: Coded, robust: bool = False) -> Training:
     factors = find_factors(schema, units, used) if robust else ()
     X = code_factors(X if used.all() else X[:, used], factors)
     return Training(replace(rows, u=u, x=X, y=y), coded, units, used, redundant, factors)
+
+
+def of_branch(data: Training, chances: Vector) -> Training:
+    """The rows that may belong to one branch of a mixture, weighted by those chances.
+
+    If they cannot be fitted alone, as when they share one response, the others stay too.
+    """
+    rows = data.coded.rows
+    weights = np.maximum(chances, 1e-9) * (1 if rows.weights is None else rows.weights)
+    coded = replace(data.coded, rows=replace(rows, weights=weights))
+    own = replace(coded, rows=coded.rows.only(chances > STRANGER))
+    try:
+        check_fittable(own)
+    except ValueError:
+        own = coded
+    return standardise(own, robust=True)
 
 
 def warn_of_numbers(data: Training) -> None:

@@ -20,6 +20,8 @@ from modevcm.state import FitState
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+SKEWED = "skewed, so the fit was moved to its peak"
+
 
 def drawing_grid(state: FitState) -> tuple[Vector, pd.Index]:
     """Even steps, and more between close knots: on [0, 1], and as values of the index."""
@@ -130,12 +132,27 @@ def row_facts(fit: ModalFit, data: Training) -> dict[str, str]:
     return facts
 
 
+def shift_facts(fit: ModalFit, data: Training) -> dict[str, str]:
+    """In words, where a narrow kernel had to find the mode, and what that costs."""
+    if not (features := fit.shift.features):
+        return {}
+    terms = {data.terms[j] for j, _, _ in features if j}
+    terms |= {data.terms[each.columns[0]] for each in data.factors if each.reference in terms}
+    names = [str(c.name) for c in data.schema.covariates if terms.intersection(c.terms)]
+    along = [str(data.schema.index.name)] * any(k for _, k, _ in features)
+    if not (names or along):
+        return {"Noise": SKEWED}
+    affected = names + ["the intercept"] * any(k and not j for j, k, _ in features)
+    return {
+        "Noise": f"its shape changes with {', '.join(names + along)}, so a wide kernel misses the mode",
+        "Narrowed": f"for {', '.join(affected)}: only rows near the peak count, so bands are wider",
+    }
+
+
 def modal_choices(fit: ModalFit, schema: Schema, y_scale: float) -> dict[str, str]:
     """In words, the kernel that ModeVCM chose and the dependence that it found."""
     bandwidth, found, clock = fit.kernel.bandwidth * y_scale, fit.dependence, schema.clock
     facts = {"Bandwidth": f"{number(bandwidth)} for a row with typical noise"}
-    if fit.kernel.shift:
-        facts["Noise"] = "skewed, so the fit was moved to its peak"
     if found.n_subjects > 1:
         facts["Subjects"] = (
             f"{found.n_subjects} in {schema.groups}; {found.subject:.0%} of the "

@@ -20,6 +20,7 @@ LINE = 24  # letters
 GUTTER = 45  # points between two panels, for the numbers on an axis
 GREY = "0.55"
 COLORS = {"VCEM": "#0072B2", "BSE_L1": "#E69F00", "BSE_L2": "#D55E00", "ModeVCM": "#009E73"}
+BRANCH_COLORS = "#0072B2", "#D55E00", "#009E73"
 
 
 class ShownOnce(Figure):

@@ -65,7 +65,7 @@ class Summary:
         numeric = [dtype.kind == "f" for dtype in self.table.dtypes]
         rows = [["term", *self.table.columns]]
         for term, *values in self.table.itertuples():
-            cells = (number(v) if n else v for v, n in zip(values, numeric, strict=True))
+            cells = (number(v) if n else str(v) for v, n in zip(values, numeric, strict=True))
             rows.append([" ".join(str(term).splitlines()), *cells])
         return rows, [False, *numeric]
 

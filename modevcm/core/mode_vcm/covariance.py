@@ -38,6 +38,10 @@ class Independence:
         """ΠᵀΣ⁻¹Π and ΠᵀΣ⁻¹z, for the working response z = fitted + errors."""
         return Pi.normal_equations(fitted + errors, information)
 
+    def products(self, Pi: DesignMatrix, columns: Matrix, information: Vector) -> Matrix:
+        """ΠᵀΣ⁻¹ times some columns."""
+        return Pi.products(information[:, None] * columns)
+
     def score_variance(self, Pi: DesignMatrix, scores: Vector, freedom: float = 1) -> Matrix:
         """The variance of Πᵀ scores, as the data shows it: the middle of a sandwich.
 
@@ -103,6 +107,9 @@ class Correlated(Independence):
             self.grams[Pi] = (gram + gram.T) / 2
         z = fitted + self.errors(information * errors)
         return self.grams[Pi], Pi.products(self.solve(z[None])[0])
+
+    def products(self, Pi: DesignMatrix, columns: Matrix, information: Vector) -> Matrix:
+        return Pi.products(self.solve(np.ascontiguousarray(columns.T)).T)
 
     def score_variance(self, Pi: DesignMatrix, scores: Vector, freedom: float = 1) -> Matrix:
         sums = self.cluster_scores(Pi, scores)

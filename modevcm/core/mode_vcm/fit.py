@@ -11,7 +11,6 @@ from modevcm.core.mode_vcm.components import Visits
 from modevcm.core.mode_vcm.covariance import Independence, Weighted
 from modevcm.core.mode_vcm.design import Design
 from modevcm.core.mode_vcm.irls import Estimate, select_and_fit
-from modevcm.core.mode_vcm.mixture import RIVAL, second_peak
 from modevcm.core.mode_vcm.model import Known, first_model
 from modevcm.core.mode_vcm.refinement import refine
 from modevcm.core.mode_vcm.reml import fit_covariance
@@ -19,7 +18,9 @@ from modevcm.core.mode_vcm.result import ModalFit
 from modevcm.core.mode_vcm.robust import OUTLIER, robust_scale, subsample
 from modevcm.core.mode_vcm.rounding import Ties
 from modevcm.core.mode_vcm.scale import Scales, VarianceFunction, fit_scales
+from modevcm.core.mode_vcm.shift import choose_shift
 from modevcm.core.mode_vcm.start import robust_start
+from modevcm.core.mode_vcm.valley import SecondPeak, second_peak, unrounded
 from modevcm.core.mode_vcm.weights import (
     effective_weights,
     mallows_weights,
@@ -31,6 +32,7 @@ from modevcm.core.mode_vcm.weights import (
 MAX_STARTS, MAX_ROUNDS = 3, 30
 LEARNING_ROUNDS = 4  # then the scales stay, or they and the fit could chase each other
 SETTLED = 0.3  # standard errors: two rounds whose fits are this close agree
+RIVAL = 0.25  # a second peak with this share of the rows around it can pull a fit off the first
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Solution:
     last: Estimate
     scales: Scales
     sample: Integers  # rows in proportion to their weights
-    other_peak: Mask
+    other_peak: SecondPeak | None
     order: Integers
     visits: Visits
     n_rounds: int
@@ -65,7 +67,7 @@ def fit_mode(
     # The rows' subjects and times, their rounding (rounding.py) and their weights (weights.py).
     visits, ties, sample = Visits.of(u, known, order), Ties.of(u, y), resample(weights)
     independent, repeats = Weighted() if np.ptp(weights) else Independence(), repetition(sample)
-    beyond = np.zeros(len(y), dtype=bool)  # the rows of a second peak
+    other_peak, beyond = None, np.zeros(len(y), dtype=bool)  # the rows of a second peak
 
     # 1. Give every term a coarse spline basis (model.py, basis.py).
     bases, model = first_model(u, X, known)
@@ -83,33 +85,40 @@ def fit_mode(
             # 4. Choose the kernel, and calibrate it to act as a log likelihood (bandwidth.py).
             errors, noisy = fit.errors / scales.rows, scales.among(usual)
             unit, sound = ties.scale(errors[noisy], noisy), scales.among(without(sample, bad))
-            kernel = choose_kernel(errors[sound], unit, ties.step, deff)
+            kernel = choose_kernel(errors[sound], unit, ties.step)
             loss = kernel_loss(y, kernel, scales.rows, weights * np.where(bad, mallows**2, 1))
-            loss = replace(loss, working=independent)
+            # 5. Where narrow kernels disagree with it, move its peak to the mode (shift.py).
+            shift = choose_shift(fit.design, errors, scales.rows, sound, kernel, deff)
+            moved, doubt = shift.at(fit.design, scales.rows)
+            loss = replace(loss, y=y + moved, doubt=doubt, working=independent)
             if history:  # the start's own errors would pass for detail or dependence
-                # 5. Until the rows prove dependent, add knots where needed (refinement.py).
+                # 6. Until the rows prove dependent, add knots where needed (refinement.py).
                 fit = refine(fit, loss)
-                # 6. Choose the working covariance, which is often independence (reml.py).
+                # 7. Choose the working covariance, which is often independence (reml.py).
                 loss = replace(loss, working=fit_covariance(fit, loss, scales, visits))
-            # 7. Choose labels and smoothness by their evidence (search.py), and fit (irls.py).
+            # 8. Choose labels and smoothness by their evidence (search.py), and fit (irls.py).
             fit = select_and_fit(fit.design, fit.model, loss, fit.residuals)
-            # 8. Stop when this round agrees with any earlier one, which also ends a cycle.
+            # 9. Stop when this round agrees with any earlier one, which also ends a cycle.
             settled = any(agrees(fit, *earlier) for earlier in history)
             history.append((choices(fit), fit.residuals))
             on_round()
-        # 9. If a second peak rivals the first, start again from the first alone (mixture.py).
-        blur = max(ties.step, ties.heap.mean() * kernel.unit / 4)  # finer dips are artefacts
-        other_peak = second_peak(fit.residuals / scales.rows, scales.among(sample), blur, deff)
-        if other_peak[sample].mean() < RIVAL or np.array_equal(other_peak, beyond):
+        # 10. If a second peak rivals the first, start again from the first alone (valley.py).
+        blur = max(ties.step, ties.heap.mean() * kernel.unit / 2)  # finer dips are artefacts
+        errors = unrounded(fit.residuals + y - fit.loss.y, blur) / kernel.unit
+        found = second_peak(u, X, errors, scales.rows, scales.among(sample), deff)
+        other_peak = found or other_peak
+        if not found or found.share < RIVAL or np.array_equal(found.rows, beyond):
             break
-        beyond = other_peak
+        beyond = found.rows
 
-    # 10. Keep what bands, intervals (inference.py) and tests (significance.py) need.
+    # 11. Keep what bands, intervals (inference.py) and tests (significance.py) need.
     if len(history) > LEARNING_ROUNDS:  # the fit may have moved away from its scales
         scales = fit_scales(fit, usual, scales, ties, deff)
-    result = ModalFit.of(fit, kernel, scales, sample, visits)
-    other, converged = other_peak | beyond, settled and fit.converged
-    return Solution(result, fit, scales, sample, other, order, visits, len(history), converged)
+    result = ModalFit.of(fit, kernel, shift, scales, sample, visits)
+    converged = settled and fit.converged
+    return Solution(
+        result, fit, scales, sample, other_peak, order, visits, len(history), converged
+    )
 
 
 def row_order(u: Vector, X: Matrix, y: Vector, weights: Vector) -> Integers:

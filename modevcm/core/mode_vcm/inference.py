@@ -68,15 +68,13 @@ class Quadratic:
     middle: Matrix
 
     @classmethod
-    def of(cls, fit: Estimate, doubt: Vector, freedom: float) -> "Quadratic":
-        """That of a fit's last search. ``doubt`` is the standard error of each row's shift."""
+    def of(cls, fit: Estimate, freedom: float) -> "Quadratic":
+        """That of a fit's last search."""
         assert fit.quadratic
-        Pi, working = fit.design.matrix(fit.model.span), fit.loss.working
-        middle = working.score_variance(Pi, fit.weights * fit.errors, freedom)
-        if doubt.any():  # the shifts all err together
-            moved = working.equations(Pi, doubt, 0 * doubt, fit.weights / fit.loss.rho)[1]
-            middle += np.outer(moved, moved)
-        return cls(*fit.quadratic, middle)
+        (gram, moment, doubt), Pi = fit.quadratic, fit.design.matrix(fit.model.span)
+        middle = fit.loss.working.score_variance(Pi, fit.weights * fit.errors, freedom)
+        middle += doubt.pulls @ doubt.pulls.T
+        return cls(gram, moment, doubt.discount(doubt.discount(middle).T))
 
     def posterior(self, model: Model) -> Posterior:
         """The fit of any model, by one Newton step."""
@@ -116,14 +114,14 @@ def whole_curve_multiple(length: float, level: float, freedom: float) -> float:
     return float(optimize.brentq(escapes, 0, 1e12))
 
 
-def held_out_errors(fit: Estimate, scales: Scales, shift: float, sample: Integers) -> Vector:
+def held_out_errors(fit: Estimate, scales: Scales, sample: Integers) -> Vector:
     """Each sampled row's error had it been left out, over its predicted spread, in order.
 
     Rows with next to no noise would crowd the middle, and shorten the others' intervals.
     """
     left_in, rows = 1 - fit.leverage, scales.among(sample)
     spread = np.sqrt((fit.loss.unit * scales.rows) ** 2 + fit.variances / left_in)
-    errors = np.sort(((fit.residuals / left_in - shift * scales.rows) / spread)[rows])
+    errors = np.sort((fit.residuals / left_in / spread)[rows])
     ranks = np.linspace(0, len(errors) - 1, min(len(errors), MOST_ERRORS))
     return errors[ranks.round().astype(int)]
 

@@ -24,7 +24,8 @@ class Loss:
 
     ``weights`` maps residuals to precisions, which overstate the loss's curvature by the
     factor ``rho``. ``unit`` is the typical noise, the unit of the priors. The precisions
-    include the ``row_weights``. ``working`` is the errors' working covariance.
+    include the ``row_weights``. ``working`` is the errors' working covariance. ``y`` may
+    also be off by a standard normal multiple of each column of ``doubt``.
     """
 
     y: Vector
@@ -34,6 +35,7 @@ class Loss:
     row_weights: Vector
     working: Independence = field(default_factory=Independence)
     tolerance: float = TOLERANCE
+    doubt: Matrix = field(default_factory=lambda: np.zeros((0, 0)))
 
     def equations(
         self, Pi: DesignMatrix, residuals: Vector, weights: Vector, step: float
@@ -41,6 +43,37 @@ class Loss:
         """The normal equations of EM's step if ``step`` is 1, and of Newton's if it is ρ."""
         fitted, information = self.y - residuals, weights / self.rho
         return self.working.equations(Pi, fitted, step * residuals, information)
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """What it costs that y may be off by multiples of a few columns, which all rows share.
+
+    The multiples are random effects. Each moves the moment by a column of ``pulls``, and
+    ``readings`` estimates them from any part of the moment that the model leaves unexplained.
+    """
+
+    pulls: Matrix
+    readings: Matrix
+
+    @classmethod
+    def of(cls, gram: Matrix, products: Matrix, prior: Vector) -> "Doubt":
+        """From the columns' products with Π. Only the part that smooth curves can follow counts,
+        since the rest would let the fit judge the multiples by the columns' exact shape.
+        """
+        moves = inverse(gram + np.diag(prior)) @ products if products.size else products
+        pulls = gram @ moves
+        return cls(pulls, np.linalg.solve(np.eye(moves.shape[1]) + moves.T @ pulls, moves.T))
+
+    def discount(self, sums: Matrix) -> Matrix:
+        """A Gram matrix, a moment or scores, with the multiples integrated out."""
+        return sums - self.pulls @ (self.readings @ sums) if self.pulls.size else sums
+
+    def scores(self, of_clusters: Matrix) -> Matrix:
+        """The same for clusters' scores, among which each multiple counts as one."""
+        if not of_clusters.size:
+            return of_clusters
+        return self.discount(np.hstack([of_clusters, self.pulls]))
 
 
 @dataclass(frozen=True)
@@ -55,7 +88,8 @@ class Estimate:
     residuals: Vector
     weights: Vector
     converged: bool
-    quadratic: tuple[Matrix, Vector] | None = None  # the Gram matrix and moment of its search
+    quadratic: tuple[Matrix, Vector, Doubt] | None = None  # its search's Gram matrix and moment
+    off_by: Vector = field(default_factory=lambda: np.zeros(0))  # the multiples of the doubt
 
     @property
     def Pi(self) -> DesignMatrix:
@@ -111,7 +145,17 @@ def select_and_fit(
     """Search for a better model, on the quadratic that matches the loss here, and fit it."""
     Pi, weights = design.matrix(model.span), loss.weights(residuals)
     gram, moment = loss.equations(Pi, residuals, weights, step=loss.rho)
-    cluster_scores = loss.working.cluster_scores(Pi, weights * residuals)
-    inflation = score_inflation(gram, cluster_scores, model, loss.working.describe().n_clusters)
-    model = search(gram, moment, model, loss.unit, inflation, quick)
-    return replace(irls(design, model, loss, residuals), quadratic=(gram, moment))
+    products = np.zeros((len(gram), 0))
+    if loss.doubt.size:
+        products = loss.working.products(Pi, loss.doubt, weights / loss.rho)
+    doubt = Doubt.of(gram, products, model.precision[model.span])
+    A, b = doubt.discount(gram), doubt.discount(moment)
+    cluster_scores = doubt.scores(loss.working.cluster_scores(Pi, weights * residuals))
+    inflation = score_inflation(A, cluster_scores, model, loss.working.describe().n_clusters)
+    model, off_by = search(A, b, model, loss.unit, inflation, quick), np.zeros(0)
+    if loss.doubt.size:  # the labels now say more of how far y was off
+        free = model.free[model.span]
+        gamma = solve(A[free][:, free], b[free], model.precision[model.free])
+        off_by = doubt.readings @ (moment - gram[:, free] @ gamma)
+        loss = replace(loss, y=loss.y - loss.doubt @ off_by)
+    return replace(irls(design, model, loss, residuals), quadratic=(A, b, doubt), off_by=off_by)

@@ -27,6 +27,7 @@ from modevcm.core.mode_vcm.inference import (
 from modevcm.core.mode_vcm.irls import Estimate
 from modevcm.core.mode_vcm.model import Model, levels
 from modevcm.core.mode_vcm.scale import Scales, VarianceFunction
+from modevcm.core.mode_vcm.shift import Shift
 from modevcm.core.mode_vcm.significance import residual_freedom, term_tests
 
 Rows = tuple[Vector, Matrix]  # their u and X
@@ -42,22 +43,29 @@ class ModalFit:
     covariance: Matrix  # of the model's free entries of γ
     quadratic: Quadratic  # bands and tests are made from it when they are first asked for
     kernel: Kernel
+    shift: Shift
     variance_function: VarianceFunction
     dependence: Dependence
-    errors: Vector  # sorted held-out errors, each over its row's spread
+    errors: Vector  # sorted held-out errors about the wide kernel's peak, each over its row's spread
     residual_df: float
 
     @classmethod
     def of(
-        cls, fit: Estimate, kernel: Kernel, scales: Scales, sample: Integers, visits: Visits
+        cls,
+        fit: Estimate,
+        kernel: Kernel,
+        shift: Shift,
+        scales: Scales,
+        sample: Integers,
+        visits: Visits,
     ) -> "ModalFit":
         """Sum up the last round."""
-        errors = held_out_errors(fit, scales, kernel.shift, sample)
+        errors = held_out_errors(fit, scales, sample)
         # the working covariance does not count a subject all of whose rows are outliers
         dependence = replace(fit.loss.working.describe(), n_subjects=len(visits.subjects))
         freedom = residual_freedom(fit, visits)
-        quadratic = Quadratic.of(fit, np.sqrt(kernel.shift_variance) * scales.rows, freedom)
-        noise = kernel, scales.function, dependence, errors, freedom
+        quadratic = Quadratic.of(fit, freedom)
+        noise = kernel, shift.less(fit.off_by), scales.function, dependence, errors, freedom
         return cls(fit.design.bases, fit.model, fit.gamma, fit.covariance, quadratic, *noise)
 
     @cached_property
@@ -93,14 +101,15 @@ class ModalFit:
         bends = (self.coef_at(X[:, j], j)[:, j] for j in self.bases.curved)
         return np.einsum("ij,ij->i", X, self.coef_at(u)) + sum(bends)
 
-    def scale(self, u: Vector, X: Matrix) -> Vector:
-        """Each row's noise scale, relative to a typical row's."""
-        return self.variance_function.at(u, X, self.fitted(u, X)).rows
+    def scale_and_shift(self, u: Vector, X: Matrix) -> tuple[Vector, Vector]:
+        """Each row's noise scale, relative to a typical row's, and its shift."""
+        scale = self.variance_function.at(u, X, self.fitted(u, X)).rows
+        return scale, self.shift.at(Design(self.bases, u, X, ()), scale)[0]
 
     def weights(self, u: Vector, X: Matrix, residuals: Vector) -> Vector:
         """Each row's kernel weight: one at the peak, and near zero if it is ignored."""
-        distances = (residuals / self.scale(u, X) + self.kernel.shift) / self.kernel.bandwidth
-        return np.exp(-0.5 * distances**2)
+        scale, shift = self.scale_and_shift(u, X)
+        return np.exp(-0.5 * ((residuals + shift) / scale / self.kernel.bandwidth) ** 2)
 
     def standard_errors(self, u: Vector, contrasts: Matrix) -> Matrix:
         """Of cᵀα(u) for each row c of ``contrasts``, a column each, if the labels are right."""
@@ -154,11 +163,16 @@ class ModalFit:
         of_fit[order] = Pi.variances(self.covariance)
         return of_fit
 
+    def noise(self, u: Vector, X: Matrix) -> tuple[Vector, Vector]:
+        """A new response is its prediction, plus the first, plus the second times an error."""
+        scale, shift = self.scale_and_shift(u, X)
+        return -shift, np.sqrt((self.kernel.unit * scale) ** 2 + self.variances(u, X))
+
+    def holding_the_mode(self, below: Vector, above: Vector) -> tuple[Vector, Vector]:
+        """An interval holds the prediction, and the recorded value that is nearest to it."""
+        return np.minimum(below, -self.kernel.step / 2), np.maximum(above, self.kernel.step / 2)
+
     def interval(self, u: Vector, X: Matrix, level: float) -> tuple[Vector, Vector]:
         """What to add to each row's prediction for the two ends of its interval."""
-        spread = np.sqrt((self.kernel.unit * self.scale(u, X)) ** 2 + self.variances(u, X))
-        low, high = shortest_interval(self.errors, level)
-        # An interval holds the prediction, and the recorded value that is nearest to it.
-        return np.minimum(low * spread, -self.kernel.step / 2), np.maximum(
-            high * spread, self.kernel.step / 2
-        )
+        (centre, spread), (low, high) = self.noise(u, X), shortest_interval(self.errors, level)
+        return self.holding_the_mode(centre + low * spread, centre + high * spread)

@@ -1,4 +1,4 @@
-"""All that a fit leaves behind, in one frozen object, and its answers in the user's units."""
+"""The state of a fit with one curve for each coefficient."""
 
 from collections import Counter
 from collections.abc import Hashable, Mapping
@@ -134,8 +134,15 @@ class FitState:
 
     def standardise(self, rows: Rows) -> tuple[Vector, Matrix]:
         """The index and the X of new rows, as the model takes them."""
-        X = code_factors(self.units.covariates(rows.x)[:, self.used], self.factors)
-        return self.unit_index(rows.u), X
+        return self.unit_index(rows.u), self.covariates(rows.x)
+
+    def covariates(self, x: Matrix) -> Matrix:
+        """Coded covariates as the model's X."""
+        return code_factors(self.units.covariates(x)[:, self.used], self.factors)
+
+    def held_within(self, places: Vector, x: Matrix) -> tuple[Vector, Matrix]:
+        """The same from places on the index's axis, with no warning of those out of range."""
+        return self.units.index(places).clip(0, 1), self.covariates(x)
 
     @property
     def coding(self) -> Matrix:
@@ -159,9 +166,13 @@ class FitState:
         bends = (self.curved_effect(column, X[:, column]) for column in self.curved)
         return np.einsum("ij,ij->i", X, self.model.coef_at(u)) + sum(bends)
 
+    def predictions(self, rows: Rows) -> Vector:
+        """Those of new rows."""
+        return self.fitted(*self.standardise(rows))
+
     def per_row(self, rows: Rows, values: Vector) -> Vector:
         """Standardised responses in the user's units, with NaN for each incomplete row."""
-        full = np.full(len(rows.complete), np.nan)
+        full = np.full((len(rows.complete), *values.shape[1:]), np.nan)
         full[rows.complete] = self.units.restore_response(values)
         return full
 

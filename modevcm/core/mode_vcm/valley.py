@@ -1,0 +1,89 @@
+"""Is there a valley in a density? The one test for a second peak, and for a further branch."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from modevcm.core.arrays import Integers, Mask, Matrix, Vector
+from modevcm.core.mode_vcm.robust import subsample
+
+EDGES = 1.5 * np.sinh(np.arange(-60, 61) / 8)  # of bins, which widen far from zero
+LENGTHS = 1, 2, 3, 5, 8  # of windows, in bins
+MARGIN = 2.4  # standard errors on each count
+IN_PART = 0.6  # more of them in a part of the rows, since many parts are searched
+GOLDEN = (np.sqrt(5) - 1) / 2  # its multiples spread most evenly over [0, 1)
+EIGHTHS = np.array([(0, 4), (2, 6), (4, 8), (0, 2), (2, 4), (4, 6), (6, 8), (0, 1), (7, 8)])
+SIDES = np.array([(-np.inf, 0), (0, np.inf), (-np.inf, -0.8), (0.8, np.inf)])
+
+
+@dataclass(frozen=True)
+class SecondPeak:
+    """The rows beyond a valley, which was seen where a ``column`` of X lies between two limits.
+
+    Column 0 stands for the index. They make up a ``share`` of the rows there.
+    """
+
+    rows: Mask
+    share: float
+    column: int
+    limits: Vector
+
+
+def unrounded(values: Vector, steps: Vector | float) -> Vector:
+    """Values spread evenly over their steps, by rule. The gaps of a grid are no valleys."""
+    return values + steps * ((np.arange(len(values)) * GOLDEN + 0.25) % 1 - 0.5)
+
+
+def deepest_valley(
+    values: Vector, parts: Mask, margins: Vector
+) -> tuple[int, float, int] | None:
+    """The part of the rows that shows a valley best, its place, and the side of its lower peak.
+
+    A valley is a window whose density is clearly under that of some window on each side. The
+    square root of a count has a standard error of ½, so each part has one of the ``margins``.
+    """
+    order = np.argsort(values)
+    first, last = np.searchsorted(EDGES, values[order[[0, -1]]])
+    edges = EDGES[max(first - 1, 0) : last + 1]
+    so_far = np.pad(np.cumsum(parts[:, order], axis=1), ((0, 0), (1, 0)))
+    below = so_far[:, np.searchsorted(values[order], edges)]
+    starts = np.arange(len(edges))
+    ends = np.minimum(starts + np.array(LENGTHS)[:, None], len(edges) - 1)
+    roots, widths = np.sqrt(below[:, ends] - below[:, None] + 3 / 8), edges[ends] - edges
+    narrow, half = np.sqrt(np.where(widths > 0, widths, np.inf)), margins[:, None, None] / 2
+    lower, upper = (roots - half) / narrow, (roots + half) / narrow  # of the density's root
+    ending = np.zeros(below.shape)
+    for length, each in zip(LENGTHS, lower.swapaxes(0, 1), strict=True):
+        ending[:, length:] = np.maximum(ending[:, length:], each[:, :-length])
+    left = np.maximum.accumulate(ending, axis=1)[:, None]
+    right = np.maximum.accumulate(lower.max(axis=1)[:, ::-1], axis=1)[:, ::-1][:, ends]
+    depth = (np.minimum(left, right) - upper) * np.sqrt(widths)
+    part, size, start = np.unravel_index(depth.argmax(), depth.shape)
+    if depth.max() <= 0:
+        return None
+    side = 1 if left[part, 0, start] > right[part, size, start] else -1
+    return int(part), (edges[start] + edges[ends[size, start]]) / 2, side
+
+
+def second_peak(
+    u: Vector, X: Matrix, errors: Vector, scale: Vector, sample: Integers, deff: float
+) -> SecondPeak | None:
+    """Look at a ``sample`` of all the errors, then at each stretch of the index, and at each
+    side of each covariate. The rows are in order of u, and typical errors have a scale of 1.
+    """
+    rows = subsample(sample)
+    stretches = u[rows[EIGHTHS * (len(rows) - 1) // 8]]
+    limits = np.vstack([[-np.inf, np.inf], stretches, np.tile(SIDES, (X.shape[1] - 1, 1))])
+    columns = np.append([0] * (1 + len(EIGHTHS)), np.arange(1, X.shape[1]).repeat(len(SIDES)))
+    along = np.vstack([u[rows], X.T[1:].take(rows, 1)])[columns]
+    parts = (limits[:, :1] <= along) & (along <= limits[:, 1:])
+    margins = (MARGIN + IN_PART * ~parts.all(axis=1)) * min(np.sqrt(deff), 2)
+    # The rows' scales line up peaks that follow them, but smear a peak that they have followed.
+    for values in [errors / scale, errors][: 1 + bool(np.ptp(scale))]:
+        if found := deepest_valley(values[rows], parts, margins):
+            part, place, side = found
+            j, (low, high) = int(columns[part]), limits[part]
+            x = X[:, j] if j else u
+            beyond = (low <= x) & (x <= high) & (side * values > side * place)
+            return SecondPeak(beyond, beyond[rows].sum() / parts[part].sum(), j, limits[part])
+    return None

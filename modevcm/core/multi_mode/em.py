@@ -1,0 +1,161 @@
+"""EM for a mixture of regressions with Student's t noise."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+from scipy.special import log_softmax, softmax
+
+from modevcm.core.arrays import Matrix, Vector
+from modevcm.core.mode_vcm.design import Design
+from modevcm.core.mode_vcm.irls import Estimate, Loss, irls, select_and_fit
+from modevcm.core.mode_vcm.model import Model
+from modevcm.core.mode_vcm.refinement import refine
+from modevcm.core.mode_vcm.rounding import Ties
+from modevcm.core.mode_vcm.scale import Scales, VarianceFunction, fit_scales
+from modevcm.core.mode_vcm.weights import resample
+from modevcm.core.multi_mode.shares import Shares
+
+DEGREES = 5  # of a branch's noise
+SEARCHES = 0, 3, 8, 11, 15, 25, 45  # the steps that choose the labels anew
+SHORT_RUN, MAX_STEPS = 8, 200
+SETTLED = 1e-4  # a step's gain in log likelihood, for each row
+
+
+def log_joint(logits: Matrix, residuals: Matrix, scales: Matrix) -> Matrix:
+    """The log of each branch's share times its density at each row, apart from a constant."""
+    tails = (DEGREES + 1) / 2 * np.log1p((residuals / scales) ** 2 / DEGREES)
+    return log_softmax(logits, axis=0) - np.log(scales) - tails
+
+
+def e_step(logits: Matrix, residuals: Matrix, scales: Matrix) -> Matrix:
+    """Each branch's responsibility for each row, by Bayes' rule."""
+    return softmax(log_joint(logits, residuals, scales), axis=0)
+
+
+def t_weights(z: Vector) -> Vector:
+    """How much a row counts in its branch, given its residual over its scale."""
+    return (DEGREES + 1) / (DEGREES + z**2)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The rows in order of u, the ``least`` scale of a branch, and the shares' first model."""
+
+    design: Design
+    y: Vector
+    weights: Vector
+    ties: Ties
+    least: float
+    share_model: Model
+
+
+@dataclass(frozen=True)
+class Branch:
+    """One regression. A row's noise has the scale ``unit`` times its entry of ``relative``."""
+
+    fit: Estimate
+    unit: float
+    relative: Scales
+
+    @cached_property
+    def held_out(self) -> Vector:
+        """Each row's residual had it been left out. No branch gains by passing through a row."""
+        return self.fit.residuals / (1 - self.fit.leverage)
+
+    def scale(self, least: float) -> Vector:
+        """Each row's scale. The floor keeps tied values from shrinking it to nothing."""
+        return np.maximum(self.unit * self.relative.rows, least)
+
+
+def m_step(
+    branch: Branch, weights: Vector, sample: Sample, search: bool, detail: bool
+) -> Branch:
+    """One step of weighted least squares, and a new scale.
+
+    A ``search`` chooses the labels first, and with ``detail`` the knots and row scales too.
+    """
+    fit, scale, relative = branch.fit, branch.scale(sample.least), branch.relative
+
+    def precisions(residuals: Vector) -> Vector:
+        return weights * t_weights(residuals / scale) / scale**2
+
+    rho, unit = (DEGREES + 3) / (DEGREES + 1), max(branch.unit, sample.least)
+    loss = Loss(sample.y, precisions, rho, unit, weights, tolerance=np.inf)
+    step = partial(select_and_fit, quick=not detail) if search else irls
+    fit = step(fit.design, fit.model, loss, fit.residuals)
+    if search and detail and len(own := resample(weights)) > 20:
+        fit = refine(fit, loss)
+        relative = fit_scales(fit, own, relative, sample.ties, 1.0)
+    z = fit.errors / relative.rows
+    variance = (weights * t_weights(z / unit)) @ z**2 / weights.sum()
+    return Branch(fit, float(np.sqrt(variance)), relative)
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Some branches and their shares, after so many ``steps`` of EM."""
+
+    sample: Sample
+    branches: tuple[Branch, ...]
+    shares: Shares
+    logits: Matrix
+    steps: int = 0
+    converged: bool = False
+
+    @cached_property
+    def residuals(self) -> Matrix:
+        """Each branch's held-out residuals."""
+        return np.array([branch.held_out for branch in self.branches])
+
+    @cached_property
+    def scales(self) -> Matrix:
+        """Each branch's scale in each row."""
+        return np.array([branch.scale(self.sample.least) for branch in self.branches])
+
+    @cached_property
+    def responsibilities(self) -> Matrix:
+        """Those of the E-step."""
+        return e_step(self.logits, self.residuals, self.scales)
+
+    @cached_property
+    def log_likelihood(self) -> float:
+        """Its mean over the rows, each held out."""
+        joint = log_joint(self.logits, self.residuals, self.scales)
+        return float(np.average(np.logaddexp.reduce(joint), weights=self.sample.weights))
+
+
+def em_step(mixture: Mixture, responsibilities: Matrix) -> Mixture:
+    """Refit the branches and the shares. Those of a short run have a plain noise and basis."""
+    sample, steps = mixture.sample, mixture.steps
+    search, weights = steps in SEARCHES, sample.weights * np.maximum(responsibilities, 1e-9)
+    branches = tuple(
+        m_step(branch, own, sample, search, detail=steps >= SHORT_RUN)
+        for branch, own in zip(mixture.branches, weights, strict=True)
+    )
+    shares, logits = mixture.shares.updated(
+        sample.design, responsibilities, sample.weights, search and steps > 0
+    )
+    return Mixture(sample, branches, shares, logits, steps + 1)
+
+
+def short_run(sample: Sample, fits: list[Estimate], guess: Matrix) -> Mixture:
+    """A few steps, from a fit for each branch and a guess at the responsibilities."""
+    even, totals = Scales(VarianceFunction(), 0 * sample.y), guess @ sample.weights + 1
+    sizes = (guess * [abs(fit.residuals) for fit in fits]) @ sample.weights / totals
+    shares = Shares.constant(sample.share_model, totals)
+    branches = tuple(Branch(fit, size, even) for fit, size in zip(fits, sizes, strict=True))
+    mixture = em_step(Mixture(sample, branches, shares, shares.logits(sample.design)), guess)
+    while mixture.steps < SHORT_RUN:
+        mixture = em_step(mixture, mixture.responsibilities)
+    return mixture
+
+
+def long_run(mixture: Mixture) -> Mixture:
+    """Go on until the likelihood stops rising."""
+    while mixture.steps < MAX_STEPS:
+        before, mixture = mixture, em_step(mixture, mixture.responsibilities)
+        stalled = mixture.log_likelihood - before.log_likelihood < SETTLED
+        if stalled and before.steps > 2 * SHORT_RUN and before.steps not in SEARCHES:
+            return replace(mixture, converged=True)
+    return mixture

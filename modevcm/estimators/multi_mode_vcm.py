@@ -1,0 +1,249 @@
+"""The estimator for a response with several peaks."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import replace
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from modevcm.checks.run import mixture_findings
+from modevcm.core.arrays import Matrix, Vector
+from modevcm.core.mode_vcm.fit import fit_mode
+from modevcm.core.multi_mode.branches import MOST_BRANCHES, find_branches, too_small
+from modevcm.core.multi_mode.shares import Shares
+from modevcm.estimators.base import TableRegressor
+from modevcm.estimators.mode_vcm import ModeVCM, modal_state
+from modevcm.estimators.options import check_level, warn_of_level
+from modevcm.inputs.effects import read_known
+from modevcm.inputs.messages import quote
+from modevcm.inputs.roles import Roles
+from modevcm.inputs.training import Coded, Training, of_branch
+from modevcm.reports import of_mixture
+from modevcm.reports.summary import Summary
+from modevcm.state import FitState
+from modevcm.state.mixture import MixtureState
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class MultiModeVCM(TableRegressor):
+    """Modal regression with varying coefficients, for a response with up to three peaks.
+
+    Each peak is a *branch*: a ``ModeVCM`` with its own labels, curves and noise, fitted with
+    each row weighted by its chance of belonging there. The branches' *shares* change smoothly
+    with the index, and with any covariate for which the evidence is clear. It is for
+    independent rows.
+
+    Parameters
+    ----------
+    index : str or int, default=0
+        The column of ``X``, by name or by position, along which coefficients may change.
+    n_branches : "auto", 1, 2 or 3, default="auto"
+        With ``"auto"``, branches are kept only if the responses show a valley between each two
+        of them. Skew, heavy tails, uneven noise and rounding make no branch.
+    period, effects, strays, missing, verbose
+        As in ``ModeVCM``. ``effects`` holds for every branch, and not for the shares.
+
+    Attributes
+    ----------
+    n_branches_ : int
+        How many branches were fitted.
+    branches_ : list of ModeVCM
+        The branches, from the lowest average mode to the highest. Their bands and tests take
+        the rows' weights as known, and so are too sure where branches overlap.
+    converged_ : bool
+        Whether EM and every branch settled.
+    n_iter_ : int
+        The number of steps of EM, or with one branch its rounds.
+    n_rows_, n_dropped_, left_out_, n_features_in_, feature_names_in_
+        As in ``ModeVCM``.
+
+    Examples
+    --------
+    >>> from modevcm import MultiModeVCM
+    >>> from modevcm.datasets import load_faithful
+    >>> minutes = load_faithful()["eruptions"]
+    >>> X, y = minutes.shift().to_frame("last")[1:], minutes[1:]
+    >>> fit = MultiModeVCM("last").fit(X, y)
+    >>> fit.n_branches_
+    2
+    >>> lower, upper = fit.predict_set(X)
+    """
+
+    _state: MixtureState
+
+    def __init__(
+        self,
+        index: Hashable = 0,
+        *,
+        n_branches: int | str = "auto",
+        period: Any = None,
+        effects: Mapping[Hashable, str] | None = None,
+        strays: str = "auto",
+        missing: str = "error",
+        verbose: bool = False,
+    ) -> None:
+        self.index = index
+        self.n_branches = n_branches
+        self.period = period
+        self.effects = effects
+        self.strays = strays
+        self.missing = missing
+        self.verbose = verbose
+
+    def _single(self) -> ModeVCM:
+        """An unfitted ModeVCM that reads a table as this estimator does."""
+        return ModeVCM(
+            self.index,
+            period=self.period,
+            effects=self.effects,
+            strays=self.strays,
+            missing=self.missing,
+        )
+
+    def _memory(self, n: int, p: int) -> float:
+        return 2 * self._single()._memory(n, p) + 8 * 150 * n
+
+    def _check_options(self) -> None:
+        self._single()._check_options()
+        count = self.n_branches
+        whole = isinstance(count, Integral) and not isinstance(count, bool)
+        if not (whole or isinstance(count, str)) or count not in ("auto", 1, 2, MOST_BRANCHES):
+            raise ValueError(f'n_branches must be "auto", 1, 2 or 3, not {quote(count)}.')
+
+    def _roles(self) -> Roles:
+        return self._single()._roles()
+
+    def _prepare(self, coded: Coded) -> Training:
+        return self._single()._prepare(coded)
+
+    def _solve(self, data: Training, tick: Callable[[], object]) -> MixtureState:
+        rows, known = data.rows, read_known(self.effects, data)
+        single = fit_mode(rows.u, rows.x, rows.y, known, tick)
+        count = None if self.n_branches == "auto" else int(self.n_branches)
+        mixture = find_branches(single, rows.y, known, count, tick)
+        whole = modal_state(single, data, known, "ModeVCM")
+        branches, chances = [whole], np.ones((1, len(rows.y)))
+        if mixture:
+            if too_small(mixture):
+                raise ValueError(
+                    f"With n_branches={count}, one branch is left with too few rows to fit. "
+                    'Ask for fewer, or let n_branches="auto" choose.'
+                )
+            chances = mixture.responsibilities[:, np.argsort(single.order)]
+            branches = [self._single()._solve(of_branch(data, each), tick) for each in chances]
+        state = MixtureState(
+            **vars(whole),
+            branches=tuple(branches),
+            bases=mixture.sample.design.bases if mixture else single.result.bases,
+            shares=mixture.shares if mixture else Shares((), ()),
+            order=tuple(range(len(branches))),
+            least=mixture.sample.least if mixture else single.result.kernel.unit / 100,
+        )
+        peaks = state.peaks(data.schema.place(data.coded.rows.u), data.coded.rows.x)
+        order = np.argsort(np.average(peaks.modes, axis=1, weights=rows.weights)).tolist()
+        state = replace(state, branches=tuple(branches[k] for k in order), order=tuple(order))
+        return replace(
+            state,
+            method=self._method,
+            n_rounds=mixture.steps if mixture else whole.n_rounds,
+            converged=all(each.converged for each in [*branches, mixture or whole]),
+            choices=of_mixture.share_facts(state, data, peaks.shares[order], asked=bool(count)),
+            findings=mixture_findings(whole.findings, [b.findings for b in state.branches]),
+        )
+
+    def _own_attributes(self, state: FitState) -> dict[str, Any]:
+        assert isinstance(state, MixtureState)
+        branches = [self._single()._adopt(each) for each in state.branches]
+        return {"n_branches_": len(branches), "branches_": branches}
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Find the branches and their shares, and label each covariate in each branch.
+
+        The table, the weights, the errors and the warnings are as in ``ModeVCM.fit``. A check
+        that fails in one branch names it.
+        """
+        return self._fit(X, y, sample_weight)
+
+    def predict(self, X: Any) -> Vector:
+        """Each row's highest peak: the mode of the branch whose share is most concentrated.
+
+        A narrow branch can so beat a wider one with a larger share. The prediction jumps
+        where two peaks are equally high. ``X`` is as in ``ModeVCM.predict``.
+        """
+        return super().predict(X)
+
+    def predict_modes(self, X: Any) -> Matrix:
+        """Each branch's mode for each row, of shape (m, ``n_branches_``).
+
+        A mode means little where its share is next to nothing. Beyond the index values of its
+        own rows, a branch keeps its end values.
+        """
+        rows, state = self._read(X), self._state
+        return state.per_row(rows, state.peaks_of(rows).modes.T)
+
+    def predict_shares(self, X: Any) -> Matrix:
+        """Each row's chance of each branch, of shape (m, ``n_branches_``). A row adds up to 1."""
+        rows, state = self._read(X), self._state
+        shares = np.full((len(rows.complete), self.n_branches_), np.nan)
+        shares[rows.complete] = state.peaks_of(rows).shares.T
+        return shares
+
+    def predict_set(self, X: Any, level: float = 0.9) -> tuple[Matrix, Matrix]:
+        """The shortest set that holds each row's response with a given chance.
+
+        It is at most one interval for each branch, so it can skip a valley. With one branch it
+        is ``ModeVCM``'s prediction interval.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (m, p + 1)
+            New rows, as in ``predict``.
+        level : float, default=0.9
+            The chance. A warning says so if the rows are too few to support it.
+
+        Returns
+        -------
+        lower, upper : ndarray of shape (m, n_branches_)
+            NaN where a branch is not used. A row's intervals do not overlap: two that would are
+            joined, in the column of the higher peak.
+        """
+        check_level(level)
+        rows, state = self._read(X), self._state
+        warn_of_level(level, sum(map(len, state.errors)) // len(state.errors))
+        lower, upper = state.sets(rows, level)
+        return state.per_row(rows, lower.T), state.per_row(rows, upper.T)
+
+    def summary(self) -> Summary:
+        """The shares, each branch's labels and estimates, and any failed checks.
+
+        Returns
+        -------
+        Summary
+            Its ``table`` has a row for each coefficient of each branch. A branch's own
+            ``summary()`` adds its margins and its choices.
+        """
+        self._fitted()
+        return of_mixture.summarise(self._state)
+
+    def plot(self, X: Any, y: Any) -> "Figure":
+        """Draw the branches over the data, and their shares under them.
+
+        With covariates, each curve is the average over these rows' covariates, and each
+        response is moved by as much as that moves its own branch. For a branch's coefficients,
+        use ``branches_[k].plot()``.
+
+        Parameters
+        ----------
+        X, y : array-like
+            The rows to draw, usually those of the fit, which does not keep them.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Two panels. A branch's line is dotted where its share is under 10%.
+        """
+        rows = self._read_pairs(X, y)
+        return of_mixture.draw(self._state, rows)

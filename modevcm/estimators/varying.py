@@ -1,0 +1,76 @@
+"""What the estimators with one curve for each coefficient share."""
+
+from typing import TYPE_CHECKING, Any, Self
+
+import pandas as pd
+
+from modevcm.estimators.base import TableRegressor
+from modevcm.reports.of_fit import curves_of, draw, summarise
+from modevcm.reports.summary import Summary, effects_table
+from modevcm.state import FitState
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class VaryingCoefficientRegressor(TableRegressor):
+    """A regressor whose coefficients are curves of one column, the index."""
+
+    def _attributes(self, state: FitState) -> dict[str, Any]:
+        schema, knots = state.schema, state.units.restore_index(state.knots)
+        return super()._attributes(state) | {
+            "effects_": pd.Series(
+                state.effects[1:], schema.terms[1:], dtype=str, name="effect"
+            ),
+            "knots_": knots if schema.axis.origin is None else schema.axis.values(knots),
+            "n_knots_": len(knots),
+        }
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Estimate the coefficients, and label each as varying, constant or zero.
+
+        The table, the errors and the warnings are as in ``ModeVCM.fit``, which alone takes
+        weights.
+        """
+        return self._fit(X, y, None)
+
+    def coef_at(self, values: Any) -> pd.DataFrame:
+        """The coefficients at some values of the index, in the units of the data.
+
+        Parameters
+        ----------
+        values : scalar or array-like of shape (m,)
+            Values of the index. Dates may be written as ``"2024-03-31"``, and with
+            ``period="1D"`` a time of day such as ``"08:00"`` will do. Outside the
+            fitted range, each curve keeps its end value and a warning says so.
+
+        Returns
+        -------
+        DataFrame of shape (m, p + 1)
+            A row for each value: ``"intercept"``, and then the covariates. If a covariate
+            is itself named ``"intercept"``, the first column is ``"(intercept)"``. A
+            curved covariate has no coefficient, and no column.
+        """
+        state = self._fitted()
+        return state.coefficients(*state.read_index(values))
+
+    def summary(self) -> Summary:
+        """The labels, the estimates and the choices that the fit made.
+
+        Returns
+        -------
+        Summary
+            It prints as text and shows as a table in a notebook. Its ``table`` attribute
+            is a DataFrame of the unrounded numbers, with a row for each coefficient.
+        """
+        return summarise(self._fitted(), effects_table(curves_of(self._state)))
+
+    def plot(self) -> "Figure":
+        """Draw each coefficient against the index, over a rug of the index's values.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            One panel for each coefficient, the intercept's first.
+        """
+        return draw(self._fitted(), curves_of(self._state))

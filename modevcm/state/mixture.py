@@ -1,0 +1,94 @@
+"""The state of a fit with several branches."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import softmax
+
+from modevcm.core.arrays import Matrix, Vector
+from modevcm.core.mode_vcm.banded import HELD
+from modevcm.core.mode_vcm.basis import Bases
+from modevcm.core.mode_vcm.design import Design
+from modevcm.core.multi_mode.sets import branch_intervals, merge_overlaps, peak_heights
+from modevcm.core.multi_mode.shares import Shares
+from modevcm.inputs.schema import Rows
+from modevcm.state.fit import FitState
+
+
+@dataclass(frozen=True)
+class Peaks:
+    """For each branch and row: its share, its mode, and the centre and spread of its noise."""
+
+    shares: Matrix
+    modes: Matrix
+    centres: Matrix
+    spreads: Matrix
+
+
+@dataclass(frozen=True, kw_only=True)
+class MixtureState(FitState):
+    """The fit of one curve to the whole table, whose standard units these are, and the branches.
+
+    Each branch has its own rows and units. Beyond its rows it keeps its end values in silence,
+    since its share there is next to nothing.
+    """
+
+    branches: tuple[FitState, ...]
+    bases: Bases
+    shares: Shares
+    order: tuple[int, ...]  # each branch's place among the shares
+    least: float  # the least scale of a branch's noise
+
+    def peaks(self, places: Vector, x: Matrix) -> Peaks:
+        """At some places on the index's axis, and coded covariates."""
+        design, found = Design.of(self.bases, *self.held_within(places, x)), []
+        for branch in self.branches:
+            (u, X), units = branch.held_within(places, x), branch.units
+            mode = self.units.response(units.restore_response(branch.model.fitted(u, X)))
+            centre, spread = np.multiply(branch.model.noise(u, X), self.ratio(branch))
+            found.append((mode, mode + centre, spread))
+        shares = softmax(self.shares.logits(design), axis=0)[list(self.order)]
+        return Peaks(shares, *np.swapaxes(found, 0, 1))
+
+    def ratio(self, branch: FitState) -> float:
+        """A branch's unit of y, in those of the whole."""
+        return branch.units.y_scale / self.units.y_scale
+
+    def peaks_of(self, rows: Rows) -> Peaks:
+        """Those of new rows, with a warning of any that lie beyond the whole table."""
+        super().predictions(rows)  # for its warnings
+        if not len(rows.u):
+            return Peaks(*np.empty((4, len(self.branches), 0)))
+        return self.peaks(self.schema.place(rows.u), rows.x)
+
+    @property
+    def errors(self) -> list[Vector]:
+        """Each branch's held-out errors."""
+        return [branch.model.errors for branch in self.branches]
+
+    def heights(self, peaks: Peaks) -> Matrix:
+        """How high each branch's peak is in each row."""
+        return peak_heights(peaks.shares, peaks.spreads, self.errors, self.least)
+
+    def predictions(self, rows: Rows) -> Vector:
+        peaks = self.peaks_of(rows)
+        return np.choose(self.heights(peaks).argmax(axis=0), peaks.modes)
+
+    def sets(self, rows: Rows, level: float) -> tuple[Matrix, Matrix]:
+        """The ends of each branch's interval in each row's prediction set."""
+        peaks = self.peaks_of(rows)
+        lower, upper = np.empty((2, *peaks.modes.shape))
+        for some in np.array_split(np.arange(len(rows.u)), 1 + 500 * len(rows.u) // HELD):
+            if len(some):
+                shares, spreads = peaks.shares[:, some], peaks.spreads[:, some]
+                ends = branch_intervals(shares, spreads, self.errors, self.least, level)
+                lower[:, some], upper[:, some] = peaks.centres[:, some] + spreads * ends
+        # An interval holds its mode, and the recorded value that is nearest to it.
+        half = np.array(
+            [[each.model.kernel.step * self.ratio(each) / 2] for each in self.branches]
+        )
+        lower, upper = (
+            np.minimum(lower, peaks.modes - half),
+            np.maximum(upper, peaks.modes + half),
+        )
+        return merge_overlaps(lower, upper, self.heights(peaks))
