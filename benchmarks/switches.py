@@ -10,11 +10,13 @@ import numpy as np
 
 from modevcm.core.arrays import Mask, Matrix, Vector
 from modevcm.core.kernel import kernel
-from modevcm.core.mode_vcm.bandwidth import WIDE, Kernel, calibrate
+from modevcm.core.mode_vcm.bandwidth import Kernel, calibrate
 from modevcm.core.mode_vcm.components import Visits
 from modevcm.core.mode_vcm.covariance import Independence
 from modevcm.core.mode_vcm.evidence import curve_evidence
+from modevcm.core.mode_vcm.irls import Estimate, Loss, select_and_fit
 from modevcm.core.mode_vcm.model import first_model
+from modevcm.core.mode_vcm.shift import Shift
 
 
 def by_mean_square(rough: Kernel, errors: Vector) -> Kernel:
@@ -41,6 +43,11 @@ def unchanged(first: Any, *_: Any) -> Any:
 def without_spread(visits: Visits, kept: Mask, *scales: Vector, only: Any = Visits.only) -> Any:
     """Leave any change of scale along the index to the scale model."""
     return only(visits, kept, *scales[:1])
+
+
+def without_doubt(design: Any, model: Any, loss: Loss, residuals: Vector) -> Estimate:
+    """Take the shift as exact."""
+    return select_and_fit(design, model, replace(loss, doubt=0 * loss.doubt), residuals)
 
 
 def residuals_as_they_are(design: Any, model: Any, loss: Any, residuals: Vector) -> Vector:
@@ -72,8 +79,9 @@ SWITCHES: dict[str, dict[str, Any]] = {
     "The kernel's mean over an interval": {"bandwidth.interval_kernel": normal_kernel},
     "A heap cannot set the scale": {"rounding.apart": unchanged, "scale.apart": unchanged},
     "Calibration": {"bandwidth.calibrate": by_mean_square},
-    "Narrow kernel under skew": {"bandwidth.NARROW": WIDE},
-    "Shift to the mode": {"bandwidth.peak_shift": lambda *_: (0.0, 0.0)},
+    "Shift to the mode": {"fit.choose_shift": lambda *_: Shift()},
+    "A shift that follows the terms": {"shift.MOST_FEATURES": 1},
+    "Labels that allow for the shift's error": {"fit.select_and_fit": without_doubt},
     "Refinement": {"fit.refine": unchanged, "start.refine": unchanged},
     "Loose first fit of a finer basis": {
         "refinement.loosely_held": residuals_as_they_are,

@@ -9,7 +9,8 @@ from modevcm.inputs.messages import quote
 from modevcm.inputs.training import Training
 
 FALSE_ALARM = 0.001
-NOTABLE, NEARLY_ALL = 0.05, 0.8  # shares of the rows. Smaller heaps do not draw a fit
+NOTABLE, FOLLOWED = "the heap at"
+NEARLY_ALL = 0.05, 0.8  # shares of the rows. Smaller heaps do not draw a fit
 
 
 def expected_counts(values: Vector, counts: Integers) -> Vector:
@@ -51,7 +52,7 @@ def heaps_finding(solution: Solution, y: Vector, heaps: Vector, name: str) -> st
     say = fit.weights / fit.loss.row_weights * solution.scales.rows**2
     course = "the rest, though the heaps may shrink its effects"
     if say[y == heaps[0]].mean() > 1.5 * say[~on].mean():
-        course = f"the heap at {heaps[0]:g}, so effects are shrunk or lost"
+        course = f"{FOLLOWED} {heaps[0]:g}, so effects are shrunk or lost"
     shown = ", ".join(f"{value:g}" for value in heaps[:3]) + " and more" * (len(heaps) > 3)
     return (
         f"{name} is heaped at {shown}, in {on.sum()} of {len(y)} rows. The fit follows "

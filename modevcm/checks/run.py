@@ -24,6 +24,10 @@ CHECKS = (
     "trend",
 )
 OF_A_BRANCH = "bend", "row_order", "second_peak", "basis", "twins", "within_between", "trend"
+OTHER_CURES = {  # for MultiModeVCM, which has other arguments
+    values.MORE_BRANCHES: "ask for more branches with n_branches, if there are under three",
+    neighbours.DECLARE: "MultiModeVCM cannot allow for that, though its predictions may serve.",
+}
 EXACT = 1e-5  # a fit with less noise than this leaves only rounding errors to look at
 
 
@@ -36,6 +40,8 @@ def run_checks(solution: Solution, data: Training) -> tuple[dict[str, str | None
         "pile": values.check_pile(data, rounded=solution.result.kernel.step > 0),
     }
     found["heap"] = heaps.check_heap(solution, data, piled=bool(found["pile"]))
+    if heaps.FOLLOWED in (found["heap"] or ""):  # that finding says what else there is
+        found["second_peak"] = None
     bent = None
     if solution.last.loss.unit > EXACT:
         bent = bend.bent_columns(solution.last)
@@ -49,15 +55,20 @@ def run_checks(solution: Solution, data: Training) -> tuple[dict[str, str | None
     return {name: found.get(name) for name in CHECKS}, bent or []
 
 
-def mixture_findings(whole: Findings, branches: list[Findings]) -> dict[str, str | None]:
-    """Those about the table as a whole, and those about the fit of each branch by its number."""
+def mixture_findings(whole: Findings, branches: list[Findings]) -> Findings:
+    """Those about the table as a whole, and those about each branch's fit, by its number."""
     found = dict(whole)
-    if len(branches) > 1:
-        for name in OF_A_BRANCH:
-            texts = (f"Branch {k}: {own[name]}" for k, own in enumerate(branches) if own[name])
-            found[name] = " ".join(texts)
-    if text := found["second_peak"]:
-        found["second_peak"] = text.replace(values.MORE_BRANCHES, "set n_branches, up to 3")
+    for name in OF_A_BRANCH:
+        numbers: dict[str, list[str]] = {}
+        for k, own in enumerate(branches):
+            if text := own[name]:
+                for advice, instead in OTHER_CURES.items():
+                    text = text.replace(advice, instead)
+                numbers.setdefault(text, []).append(str(k))
+        found[name] = " ".join(
+            f"In branch {' and '.join(which)}: " * (len(branches) > 1) + text
+            for text, which in numbers.items()
+        )
     return found
 
 

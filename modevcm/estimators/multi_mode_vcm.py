@@ -185,7 +185,7 @@ class MultiModeVCM(TableRegressor):
         return state.per_row(rows, state.peaks_of(rows).modes.T)
 
     def predict_shares(self, X: Any) -> Matrix:
-        """Each row's chance of each branch, of shape (m, ``n_branches_``). A row adds up to 1."""
+        """Each row's chances of the branches, which add up to 1: shape (m, ``n_branches_``)."""
         rows, state = self._read(X), self._state
         shares = np.full((len(rows.complete), self.n_branches_), np.nan)
         shares[rows.complete] = state.peaks_of(rows).shares.T

@@ -142,10 +142,11 @@ def shift_facts(fit: ModalFit, data: Training) -> dict[str, str]:
     along = [str(data.schema.index.name)] * any(k for _, k, _ in features)
     if not (names or along):
         return {"Noise": SKEWED}
-    affected = names + ["the intercept"] * any(k and not j for j, k, _ in features)
+    cause = ", ".join(names + along)
+    affected = ", ".join(names + ["the intercept"] * any(k and not j for j, k, _ in features))
     return {
-        "Noise": f"its shape changes with {', '.join(names + along)}, so a wide kernel misses the mode",
-        "Narrowed": f"for {', '.join(affected)}: only rows near the peak count, so bands are wider",
+        "Noise": f"its shape changes with {cause}, so a wide kernel would miss the mode",
+        "Narrowed": f"for {affected}, which is less precise: only rows near the peak count",
     }
 
 

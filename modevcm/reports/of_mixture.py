@@ -27,7 +27,7 @@ def share_facts(
     facts = of_fit.row_facts(state.model, data)
     facts["Branches"] = f"{len(shares)}, {'as asked' if asked else why}"
     if len(shares) == 1:
-        return facts | state.branches[0].choices
+        return facts | dict(state.branches[0].choices)
     labels = np.max([model.labels for model in state.shares.models], axis=0)
     terms = {term for term, label in zip(data.terms, labels) if label}
     follow = [c.name for c in state.schema.covariates if terms.intersection(c.terms)]

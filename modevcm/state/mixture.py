@@ -27,7 +27,7 @@ class Peaks:
 
 @dataclass(frozen=True, kw_only=True)
 class MixtureState(FitState):
-    """The fit of one curve to the whole table, whose standard units these are, and the branches.
+    """One curve's fit to the whole table, which sets the standard units, and the branches.
 
     Each branch has its own rows and units. Beyond its rows it keeps its end values in silence,
     since its share there is next to nothing.

@@ -15,7 +15,7 @@ from modevcm.core.mode_vcm.model import Known, first_model
 from modevcm.core.mode_vcm.refinement import refine
 from modevcm.core.mode_vcm.reml import fit_covariance
 from modevcm.core.mode_vcm.result import ModalFit
-from modevcm.core.mode_vcm.robust import OUTLIER, robust_scale, subsample
+from modevcm.core.mode_vcm.robust import robust_scale, subsample
 from modevcm.core.mode_vcm.rounding import Ties
 from modevcm.core.mode_vcm.scale import Scales, VarianceFunction, fit_scales
 from modevcm.core.mode_vcm.shift import choose_shift
@@ -32,7 +32,8 @@ from modevcm.core.mode_vcm.weights import (
 MAX_STARTS, MAX_ROUNDS = 3, 30
 LEARNING_ROUNDS = 4  # then the scales stay, or they and the fit could chase each other
 SETTLED = 0.3  # standard errors: two rounds whose fits are this close agree
-RIVAL = 0.25  # a second peak with this share of the rows around it can pull a fit off the first
+SUSPECT = 2.5  # robust scales: the error beyond which a far-off covariate is distrusted
+RIVAL = 0.25  # a second peak with this share of its rows can pull a fit off the first
 
 
 @dataclass(frozen=True)
@@ -137,7 +138,7 @@ def bad_leverage(fit: Estimate, mallows: Vector, scales: Scales) -> Mask:
     """
     errors = fit.errors / scales.rows
     noisy = scales.among(subsample(np.arange(len(errors))))
-    return (mallows < 1) & (np.abs(errors) > OUTLIER * robust_scale(errors[noisy]))
+    return (mallows < 1) & (np.abs(errors) > SUSPECT * robust_scale(errors[noisy]))
 
 
 def choices(fit: Estimate) -> tuple[bytes, type]:

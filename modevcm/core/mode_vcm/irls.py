@@ -58,12 +58,13 @@ class Doubt:
 
     @classmethod
     def of(cls, gram: Matrix, products: Matrix, prior: Vector) -> "Doubt":
-        """From the columns' products with Π. Only the part that smooth curves can follow counts,
+        """From the columns' products with Π. Only what smooth curves can follow counts,
         since the rest would let the fit judge the multiples by the columns' exact shape.
         """
         moves = inverse(gram + np.diag(prior)) @ products if products.size else products
         pulls = gram @ moves
-        return cls(pulls, np.linalg.solve(np.eye(moves.shape[1]) + moves.T @ pulls, moves.T))
+        precision = np.eye(moves.shape[1]) + moves.T @ pulls
+        return cls(pulls, np.linalg.solve(precision, moves.T).astype(float))
 
     def discount(self, sums: Matrix) -> Matrix:
         """A Gram matrix, a moment or scores, with the multiples integrated out."""

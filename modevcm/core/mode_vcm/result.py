@@ -46,7 +46,7 @@ class ModalFit:
     shift: Shift
     variance_function: VarianceFunction
     dependence: Dependence
-    errors: Vector  # sorted held-out errors about the wide kernel's peak, each over its row's spread
+    errors: Vector  # sorted held-out errors about the kernel's peak, over their spreads
     residual_df: float
 
     @classmethod

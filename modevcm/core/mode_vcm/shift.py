@@ -5,12 +5,12 @@ the wide one (Lepski's method), and only along those does the fit lose precision
 """
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtri
 
 from modevcm.core.arrays import Integers, Matrix, Vector
-from modevcm.core.bandwidth import f_hat
 from modevcm.core.kernel import kernel_curvature, kernel_slope
 from modevcm.core.linear import inverse, solve
 from modevcm.core.mem import modal_em
@@ -19,7 +19,7 @@ from modevcm.core.mode_vcm.design import Design
 from modevcm.core.mode_vcm.robust import subsample
 
 FALSE_ALARM = 0.02  # the chance that any feature disagrees, if the noise has one shape
-LATER = 0.5
+LATER = 0.5  # the same for the other features of a column that has disagreed
 WAVES = 8  # how many of the first basis's functions a shape may follow
 MOST_FEATURES = 12
 
@@ -60,60 +60,79 @@ class Shift:
         return replace(self, coef=self.coef - self.root @ errors)
 
 
-def disagreement(errors: Vector, narrow: float, wide: float) -> Vector:
-    """Each row's pull on a narrow kernel's peak, less its pull on a wide one's, to a factor."""
-    ratio = f_hat(errors, narrow) / f_hat(errors, wide)
-    return ratio * kernel_slope(errors, wide) - kernel_slope(errors, narrow)
+def disagreement(errors: Vector, narrow: float, wide: float) -> tuple[Vector, Vector]:
+    """Each row's pull on a narrow kernel's peak less its pull on a wide one's, and its slope.
+
+    The wide kernel's pulls are scaled so that the slopes average zero.
+    """
+    bends, wide_bends = kernel_curvature(errors, narrow), kernel_curvature(errors, wide)
+    ratio = bends.sum() / wide_bends.sum()
+    gaps = ratio * kernel_slope(errors, wide) - kernel_slope(errors, narrow)
+    return gaps, ratio * wide_bends - bends
+
+
+def feature_sums(X: Matrix, B: Matrix, scale: Vector, values: Vector, power: int) -> Matrix:
+    """For every feature, its products with some values. X and B are raised to a ``power``."""
+    weighted = np.hstack([B * values[:, None], B * (values / scale**power)[:, None]])
+    return (X.T @ weighted).reshape(X.shape[1], 2, -1).swapaxes(1, 2)
+
+
+def thresholds(chance: float, shares: Matrix) -> Matrix:
+    """The z² that each of some tests must pass, if they share a chance of a false alarm."""
+    return ndtri(chance * shares / shares.sum() / 2) ** 2
 
 
 def disagreeing_features(
-    pulls: Vector, X: Matrix, B: Matrix, scale: Vector, deff: float
+    errors: Vector, narrow: float, wide: float, X: Matrix, B: Matrix, scale: Vector, deff: float
 ) -> tuple[Feature, ...]:
-    """Forward selection of the features along which the ``pulls`` clearly do not balance.
-
-    The features share the chance of a false alarm, and the smoother ones get more of it.
-    """
-    bends = np.add.outer(np.arange(X.shape[1]) > 0, np.arange(B.shape[1]))
-    shares = 1 / np.maximum(bends, 1) ** 3
-    needed = deff * ndtri(FALSE_ALARM * shares / shares.sum() / 2) ** 2
-    skewed = pulls.sum() ** 2 > needed[0, 0] * (pulls @ pulls)
-    chosen, left = [COMMON], pulls - pulls.mean()
+    """Forward selection of the features along which two kernels clearly see different peaks."""
+    gaps, slopes = disagreement(errors, narrow, wide)
+    sums, squares = (
+        partial(feature_sums, X, B, scale, power=1),
+        partial(feature_sums, X**2, B**2, scale, power=2),
+    )
+    # Where the fit is off along a feature, both kernels say so, and that is no disagreement.
+    off = sums(kernel_slope(errors, wide)) / (squares(kernel_curvature(errors, wide)) - 1e-100)
+    expected = off * squares(slopes)
+    shares = 1 / np.maximum(np.add.outer(np.arange(X.shape[1]) > 0, range(B.shape[1])), 1) ** 3
+    needed = deff * thresholds(FALSE_ALARM, shares)
+    skewed = gaps.sum() ** 2 > needed[0, 0] * (gaps @ gaps)
+    chosen, left = [COMMON], gaps - gaps.mean()
     while len(chosen) < MOST_FEATURES:
-        sums = [X.T @ (B * each[:, None]) for each in (left, left / scale)]
-        squares = [X.T**2 @ (B * each[:, None]) ** 2 for each in (left, left / scale)]
-        gain = np.stack(sums, axis=2) ** 2 / (np.stack(squares, axis=2) + 1e-300)
-        gain -= needed[..., None]
+        totals = sums(left)
+        z2 = np.minimum(totals**2, (totals - expected) ** 2) / (squares(left**2) + 1e-300)
+        gain = z2 - needed[..., None]
         if gain.max() <= 0:
             break
         j, k, fixed = np.unravel_index(gain.round(9).argmax(), gain.shape)
         chosen.append((int(j), int(k), int(fixed)))
-        needed[j] = deff * ndtri(LATER * shares[j] / shares[j].sum() / 2) ** 2
+        needed[j] = deff * thresholds(LATER, shares[j])
         F = feature_matrix(tuple(chosen), X, B, scale)
-        left = pulls - F @ solve(F.T @ F, F.T @ pulls)
+        left = gaps - F @ solve(F.T @ F, F.T @ gaps)
     return tuple(chosen) if skewed or len(chosen) > 1 else ()
 
 
-def peak_shift(
-    errors: Vector, F: Matrix, h: float, wide: float, step: float
-) -> tuple[Vector, Matrix]:
-    """The mode less the ``wide`` kernel's peak, as coefficients of F, and a root of their
-    covariance.
+def peak_shift(errors: Vector, F: Matrix, h: float, kernel: Kernel) -> tuple[Vector, Matrix]:
+    """The mode less the ``kernel``'s peak as coefficients of F, and their covariance's root.
 
     Smoothing moves a peak in proportion to h², so the peaks at two bandwidths extrapolate to
     that at none. Rounding has smoothed by step² / 12 already (Sheppard's correction).
     """
     peaks, residuals = [], [errors]
-    for width in (wide, np.sqrt(2) * h, h):  # each climb starts where the last one ended
+    for width in (kernel.bandwidth, np.sqrt(2) * h, h):  # each climb starts at the last's end
         peaks.append(modal_em(F, errors, residuals[-1], width, tol=3e-4 * width).coef)
         residuals.append(errors - F @ peaks[-1])
-    (centre, far, near), reach = peaks, 1 + (step / h) ** 2 / 12
+    (wide, far, near), reach = peaks, 1 + (kernel.step / h) ** 2 / 12
     far_pulls = kernel_slope(residuals[2], np.sqrt(2) * h)
     pulls = (1 + reach) * kernel_slope(residuals[3], h) - reach * far_pulls
     # The narrowest kernel sees too much curvature at any peak that chance has made.
     curvature = F.T * -kernel_curvature(residuals[2], np.sqrt(2) * h) @ F
     influence = F * pulls[:, None] @ inverse(curvature + 1e-6 / h**3 * F.T @ F)
-    _, sizes, directions = np.linalg.svd(influence, full_matrices=False)
-    return near + reach * (near - far) - centre, directions.T * sizes
+    # The term in h⁴ is left, and matters where rounding keeps the kernel from narrowing.
+    shift = near + reach * (near - far) - wide
+    left = shift * min(h / kernel.unit, 1) ** 2
+    _, sizes, directions = np.linalg.svd(np.vstack([influence, left]), full_matrices=False)
+    return shift, directions.T * sizes
 
 
 def choose_shift(
@@ -125,11 +144,13 @@ def choose_shift(
     if narrow >= wide:
         return Shift()
     X, B = design.X.T.take(rows, 1).T, waves(design, rows)
-    pulls = disagreement(errors[rows], narrow, wide)
     its_deff = 1 + (deff - 1) * len(rows) / len(sample)
-    if not (features := disagreeing_features(pulls, X, B, scale[rows], its_deff)):
+    features = disagreeing_features(errors[rows], narrow, wide, X, B, scale[rows], its_deff)
+    if not features:
         return Shift()
     F = feature_matrix(features, design.X, waves(design, slice(None)), scale)[sample]
-    h = max(0.9 * kernel.unit * (len(sample) / len(features)) ** (-1 / 7), kernel.finest)
-    coef, root = peak_shift(errors[sample], F, h, wide, kernel.step)
+    h = np.clip(
+        0.9 * kernel.unit * (len(sample) / len(features)) ** (-1 / 7), kernel.finest, narrow
+    )
+    coef, root = peak_shift(errors[sample], F, h, kernel)
     return Shift(features, coef, np.sqrt(deff) * root)

@@ -11,6 +11,7 @@ EDGES = 1.5 * np.sinh(np.arange(-60, 61) / 8)  # of bins, which widen far from z
 LENGTHS = 1, 2, 3, 5, 8  # of windows, in bins
 MARGIN = 2.4  # standard errors on each count
 IN_PART = 0.6  # more of them in a part of the rows, since many parts are searched
+LEAST_SHARE = 0.04  # of the rows, on each side of a valley. Fewer are only outliers
 GOLDEN = (np.sqrt(5) - 1) / 2  # its multiples spread most evenly over [0, 1)
 EIGHTHS = np.array([(0, 4), (2, 6), (4, 8), (0, 2), (2, 4), (4, 6), (6, 8), (0, 1), (7, 8)])
 SIDES = np.array([(-np.inf, 0), (0, np.inf), (-np.inf, -0.8), (0.8, np.inf)])
@@ -42,11 +43,9 @@ def deepest_valley(
     A valley is a window whose density is clearly under that of some window on each side. The
     square root of a count has a standard error of ½, so each part has one of the ``margins``.
     """
-    order = np.argsort(values)
-    first, last = np.searchsorted(EDGES, values[order[[0, -1]]])
+    first, last = np.searchsorted(EDGES, [values.min(), values.max()])
     edges = EDGES[max(first - 1, 0) : last + 1]
-    so_far = np.pad(np.cumsum(parts[:, order], axis=1), ((0, 0), (1, 0)))
-    below = so_far[:, np.searchsorted(values[order], edges)]
+    below = np.matmul(parts, values[:, None] < edges, dtype=np.float32).astype(float)  # counts
     starts = np.arange(len(edges))
     ends = np.minimum(starts + np.array(LENGTHS)[:, None], len(edges) - 1)
     roots, widths = np.sqrt(below[:, ends] - below[:, None] + 3 / 8), edges[ends] - edges
@@ -58,6 +57,8 @@ def deepest_valley(
     left = np.maximum.accumulate(ending, axis=1)[:, None]
     right = np.maximum.accumulate(lower.max(axis=1)[:, ::-1], axis=1)[:, ::-1][:, ends]
     depth = (np.minimum(left, right) - upper) * np.sqrt(widths)
+    beyond = np.minimum(below[:, None], below[:, None, -1:] - below[:, ends])
+    depth[beyond < LEAST_SHARE * below[:, None, -1:]] = 0
     part, size, start = np.unravel_index(depth.argmax(), depth.shape)
     if depth.max() <= 0:
         return None

@@ -1,7 +1,6 @@
-"""Where EM starts, and how many branches there are. ``find_branches`` is the whole algorithm."""
+"""Where EM starts, and how many branches there are. ``find_branches`` is the whole of it."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -15,22 +14,24 @@ from modevcm.core.mode_vcm.model import Known, first_model
 from modevcm.core.mode_vcm.robust import median, subsample
 from modevcm.core.mode_vcm.rounding import Ties
 from modevcm.core.mode_vcm.scale import FLOOR
-from modevcm.core.mode_vcm.valley import IN_PART, MARGIN, deepest_valley, unrounded
+from modevcm.core.mode_vcm.valley import deepest_valley, unrounded
 from modevcm.core.mode_vcm.weights import effective_weights, repetition, resample
 from modevcm.core.multi_mode.em import Mixture, Sample, log_joint, long_run, short_run
 
 MOST_BRANCHES = 3
+MARGIN = 2.7  # standard errors on each count: more than for one curve, since EM has searched
 FAR = 0.7  # the quantile beyond which a residual is far
 DEPTHS = np.array([0.9, 0.6, 0.3])  # of a fitted valley, as a share of its lower peak
 BETWEEN = np.linspace(0, 1, 9)  # places on the way from one branch to another
 
 
-def splits(fit: Estimate, weights: Vector) -> Iterator[Mask]:
-    """Three ways to split a branch: above and below it, near and far, and crosswise.
+def splits(fit: Estimate, y: Vector, weights: Vector) -> Iterator[Mask]:
+    """Ways to split a branch's rows: high and low, above and below, near and far, crosswise.
 
     Branches that cross lie furthest apart along the direction in which residuals are largest.
     """
     residuals, own, design = fit.residuals, resample(weights), fit.design
+    yield y > np.mean(np.quantile(y[own], [0.1, 0.9]))
     yield residuals > median(residuals[own])
     yield (far := abs(residuals) > np.quantile(abs(residuals[own]), FAR))
     F = np.column_stack([design.X, design.u - design.u.mean()])
@@ -45,7 +46,7 @@ def one_more(sample: Sample, fits: list[Estimate], responsibilities: Matrix) -> 
     runs = []
     for k, (fit, own) in enumerate(zip(fits, responsibilities, strict=True)):
         if own @ sample.weights >= 2:
-            for part in splits(fit, own * sample.weights):
+            for part in splits(fit, sample.y, own * sample.weights):
                 guess = np.vstack([responsibilities, own * part])
                 guess[k] *= ~part
                 runs.append(short_run(sample, [*fits, fit], guess))
@@ -60,7 +61,7 @@ def parted(mixture: Mixture, pair: list[int]) -> bool:
     sample = mixture.sample
     rows = subsample(resample(sample.weights))
     logits, residuals, scales = (
-        each[np.ix_(pair, rows)] for each in (mixture.logits, mixture.residuals, mixture.scales)
+        each[pair][:, rows] for each in (mixture.logits, mixture.residuals, mixture.scales)
     )
     gap = residuals[0] - residuals[1]  # the second's mode, less the first's
     on_the_way = ([t * gap, (t - 1) * gap] for t in BETWEEN)
@@ -69,7 +70,7 @@ def parted(mixture: Mixture, pair: list[int]) -> bool:
     places = unrounded(residuals[0], sample.ties.step) / np.where(gap == 0, np.inf, gap)
     places = np.where(logs[0] > logs[-1], places, 1 - places)
     seen = (depth < DEPTHS[0]) & (abs(places - 0.5) < 0.8)
-    margins = np.full(len(DEPTHS), (MARGIN + IN_PART) * np.sqrt(repetition(rows)))
+    margins = np.full(len(DEPTHS), MARGIN * np.sqrt(repetition(rows)))
     parts = depth[seen] < DEPTHS[:, None]
     return bool(seen.any() and deepest_valley(4 * (places[seen] - 0.5), parts, margins))
 
@@ -78,6 +79,13 @@ def too_small(mixture: Mixture) -> bool:
     """Whether some branch has too few rows to be fitted alone."""
     rows = mixture.responsibilities @ mixture.sample.weights
     return bool(rows.min() <= 2 * mixture.sample.design.X.shape[1] + 2)
+
+
+def pays(larger: Mixture, smaller: Mixture) -> bool:
+    """Whether one more branch gains the price that BIC sets on an average one."""
+    n = larger.sample.weights.sum()
+    freedom = np.mean([each.fit.degrees_of_freedom.sum() + 2 for each in larger.branches])
+    return bool(n * (larger.log_likelihood - smaller.log_likelihood) > freedom * np.log(n) / 2)
 
 
 def find_branches(
@@ -89,17 +97,16 @@ def find_branches(
     """
     u, X, y = single.last.design.u, single.last.design.X, y[single.order]
     weights = np.ones(len(y)) if known.weights is None else known.weights[single.order]
-    (bases, model), kernel = first_model(u, X, known), single.result.kernel
-    design, least = Design.of(bases, u, X), max(kernel.step, FLOOR * kernel.unit) / 2
-    of_shares = first_model(u, X, replace(known, constant=(), varying=()))[1]
-    sample = Sample(design, y, effective_weights(weights), Ties.of(u, y), least, of_shares)
-    # Any fine basis of the single fit may only have served to jump between the branches.
-    fits = [replace(single.last, design=design, model=model)]
-    responsibilities, found = np.ones((1, len(y))), None
+    bases, model = first_model(u, X, Known(known.cyclic, factors=known.factors))
+    least = max(single.result.kernel.step, FLOOR * single.result.kernel.unit) / 2
+    design = Design.of(bases, u, X)
+    sample = Sample(design, y, effective_weights(weights), Ties.of(u, y), least, model)
+    fits, responsibilities, found = [single.last], np.ones((1, len(y))), None
     for size in range(2, (count or MOST_BRANCHES) + 1):
         mixture = one_more(sample, fits, responsibilities)
         pairs = (parted(mixture, list(pair)) for pair in combinations(range(size), 2))
-        if count or (not too_small(mixture) and all(pairs)):
+        worthwhile = not too_small(mixture) and (not found or pays(mixture, found))
+        if count or (worthwhile and all(pairs)):
             found = mixture
         fits, responsibilities = (
             [each.fit for each in mixture.branches],

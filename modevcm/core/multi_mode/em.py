@@ -10,7 +10,6 @@ from modevcm.core.arrays import Matrix, Vector
 from modevcm.core.mode_vcm.design import Design
 from modevcm.core.mode_vcm.irls import Estimate, Loss, irls, select_and_fit
 from modevcm.core.mode_vcm.model import Model
-from modevcm.core.mode_vcm.refinement import refine
 from modevcm.core.mode_vcm.rounding import Ties
 from modevcm.core.mode_vcm.scale import Scales, VarianceFunction, fit_scales
 from modevcm.core.mode_vcm.weights import resample
@@ -60,7 +59,7 @@ class Branch:
 
     @cached_property
     def held_out(self) -> Vector:
-        """Each row's residual had it been left out. No branch gains by passing through a row."""
+        """Each row's residual had it been left out, so that passing through it gains nothing."""
         return self.fit.residuals / (1 - self.fit.leverage)
 
     def scale(self, least: float) -> Vector:
@@ -73,7 +72,7 @@ def m_step(
 ) -> Branch:
     """One step of weighted least squares, and a new scale.
 
-    A ``search`` chooses the labels first, and with ``detail`` the knots and row scales too.
+    A ``search`` chooses the labels first, and with ``detail`` the row scales too.
     """
     fit, scale, relative = branch.fit, branch.scale(sample.least), branch.relative
 
@@ -85,7 +84,6 @@ def m_step(
     step = partial(select_and_fit, quick=not detail) if search else irls
     fit = step(fit.design, fit.model, loss, fit.residuals)
     if search and detail and len(own := resample(weights)) > 20:
-        fit = refine(fit, loss)
         relative = fit_scales(fit, own, relative, sample.ties, 1.0)
     z = fit.errors / relative.rows
     variance = (weights * t_weights(z / unit)) @ z**2 / weights.sum()
@@ -126,7 +124,7 @@ class Mixture:
 
 
 def em_step(mixture: Mixture, responsibilities: Matrix) -> Mixture:
-    """Refit the branches and the shares. Those of a short run have a plain noise and basis."""
+    """Refit the branches and the shares. Those of a short run have one scale for all rows."""
     sample, steps = mixture.sample, mixture.steps
     search, weights = steps in SEARCHES, sample.weights * np.maximum(responsibilities, 1e-9)
     branches = tuple(
@@ -134,7 +132,7 @@ def em_step(mixture: Mixture, responsibilities: Matrix) -> Mixture:
         for branch, own in zip(mixture.branches, weights, strict=True)
     )
     shares, logits = mixture.shares.updated(
-        sample.design, responsibilities, sample.weights, search and steps > 0
+        sample.design, responsibilities, sample.weights, search
     )
     return Mixture(sample, branches, shares, logits, steps + 1)
 

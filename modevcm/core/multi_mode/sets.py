@@ -6,12 +6,12 @@ from scipy.optimize import isotonic_regression
 from modevcm.core.arrays import Matrix, Vector
 from modevcm.core.mode_vcm.inference import shortest_interval
 
-# The chances at which a branch's intervals are tabulated. Finer ones near its peak are too noisy.
+# The chances at which a branch's intervals are tabulated. Those under a half are too noisy.
 CHANCES = np.concatenate([np.linspace(0.5, 0.9, 9), 1 - np.geomspace(0.08, 1e-4, 16)])
 
 
 def peak_heights(shares: Matrix, spreads: Matrix, errors: list[Vector], least: float) -> Matrix:
-    """Each branch's share over the length of its shortest half, which is never under ``least``."""
+    """Each branch's share over the length of its shortest half, or over ``least`` if more."""
     lengths = np.array([np.ptp(shortest_interval(each, 0.5)) for each in errors])
     return shares / np.maximum(lengths[:, None] * spreads, least)
 
