@@ -9,8 +9,8 @@ from modevcm.inputs.messages import quote
 from modevcm.inputs.training import Training
 
 FALSE_ALARM = 0.001
-NOTABLE, FOLLOWED = "the heap at"
-NEARLY_ALL = 0.05, 0.8  # shares of the rows. Smaller heaps do not draw a fit
+FOLLOWED = "the heap at"  # in the finding of a fit that follows one
+NOTABLE, NEARLY_ALL = 0.05, 0.8  # shares of the rows. Smaller heaps do not draw a fit
 
 
 def expected_counts(values: Vector, counts: Integers) -> Vector:

@@ -59,7 +59,7 @@ class Branch:
 
     @cached_property
     def held_out(self) -> Vector:
-        """Each row's residual had it been left out, so that passing through it gains nothing."""
+        """Each row's residual had it been left out, so that overfitting gains nothing."""
         return self.fit.residuals / (1 - self.fit.leverage)
 
     def scale(self, least: float) -> Vector:
