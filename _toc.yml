@@ -20,16 +20,16 @@ parts:
   - caption: Beyond the paper
     chapters:
       - file: book/11-modevcm
-      - file: book/12-bands
+      - file: book/13-bands
   - caption: In practice
     chapters:
-      - file: book/13-your-own-data
-      - file: book/14-cd4
-      - file: book/15-bike-hire
+      - file: book/15-your-own-data
+      - file: book/16-cd4
+      - file: book/17-bike-hire
   - caption: Replications
     chapters:
-      - file: book/16-simulation
-      - file: book/17-boston
+      - file: book/18-simulation
+      - file: book/19-boston
   - caption: Reference
     chapters:
       - file: book/notation

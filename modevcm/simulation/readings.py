@@ -1,4 +1,4 @@
-"""Chapter 16's search for the reading of the paper that comes closest to its tables."""
+"""Chapter 18's search for the reading of the paper that comes closest to its tables."""
 
 from dataclasses import replace
 from pathlib import Path

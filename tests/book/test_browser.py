@@ -207,7 +207,7 @@ def test_the_front_door_opens_on_the_welcome_page(page, address):
 
 
 @pytest.mark.parametrize(
-    ("old", "new"), [("14-simulation", "16-simulation"), ("15-boston", "17-boston")]
+    ("old", "new"), [("14-simulation", "18-simulation"), ("15-boston", "19-boston")]
 )
 def test_an_old_address_leads_to_the_same_section(page, address, old, new):
     page.goto(f"book/{old}.html#what-to-remember")

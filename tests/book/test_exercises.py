@@ -10,7 +10,7 @@ import pytest
 from tests.book.chapter_runs import exercises, solution, solution_code
 from tests.book.pages import CHAPTERS, ROOT, prose
 
-REPLICATIONS = ("16-simulation", "17-boston")  # the only chapters that need no exercises
+REPLICATIONS = ("18-simulation", "19-boston")  # the only chapters that need no exercises
 WITH_EXERCISES = [
     chapter
     for chapter in CHAPTERS

@@ -1,6 +1,6 @@
 """The code still gives the stored results: samples of them.
 
-With MODEVCM_FULL=1, chapter 16 recomputes the whole study.
+With MODEVCM_FULL=1, chapter 18 recomputes the whole study.
 """
 
 import numpy as np
