@@ -9,6 +9,7 @@ import placebo
 from hard import measure_ours
 from mixed import judge
 from mixed_tables import mixed_table
+from mode_tables import CHANGING, one_peak_sample
 from samples import PAPER, SEED, STRESS, draw
 from store import Row, Run
 from switches import SWITCHES, switched_off
@@ -50,6 +51,11 @@ def dependent(k: int) -> Row:
     if (design := designs[k % len(designs)]) in PANEL_DESIGNS:
         return measure_ours(panel_sample(design, 80, seed), ModeVCM("u", groups="id"))
     return measure_ours(series_sample(design, 600, seed), ModeVCM("u"))
+
+
+def changing(k: int) -> Row:
+    design = list(CHANGING)[k % len(CHANGING)]
+    return measure_ours(one_peak_sample(design, 2000, [SEED, 607, k]), ModeVCM("u"))
 
 
 def quiet(k: int) -> Row:
@@ -123,6 +129,7 @@ def rain(_: int) -> Row:
     bikes = load_bikeshare()
     X = bikes[["hr", "when", "workingday", "temp"]]
     X = X.assign(rain=bikes["weathersit"].str.contains("rain").astype(int))
+    X["wet"] = X["rain"].rolling(12, min_periods=1).mean().shift(fill_value=0)
     model = ModeVCM("hr", time="when", period=24, effects={"temp": "curved"})
     return {
         "mislabelled": int(model.fit(X, np.log(bikes["bikers"])).effects_["rain"] == "zero")
@@ -135,6 +142,7 @@ GROUPS: dict[str, tuple[Callable[[int], Row], int]] = {
     "stress and paper": (independent, 42),
     "sharp": (sharp, 8),
     "dependent": (dependent, 22),
+    "changing shape": (changing, 10),
     "quiet": (quiet, 10),
     "rounded": (rounded, 10),
     "heaped": (heaped, 10),

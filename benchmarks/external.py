@@ -4,7 +4,7 @@ A peer is started with the scoring grid as its arguments, and prints its version
 reads lines of three tab-separated words: a method, "fit" or "time", and a CSV file. It
 answers each with a line of numbers: the fit's CPU seconds and, for "fit", each covariate's
 label, each one's curve on the grid, and the curves again with absent terms removed.
-mgcv adds the intercept's curve. inference.R describes its own answers.
+mgcv adds the intercept's curve. The other R scripts describe their own answers.
 """
 
 import os
@@ -30,15 +30,18 @@ from modevcm.simulation.scores import GRID
 OUTSIDE = HERE / "outside"
 
 
-def mgcv_command(script: str = "fit_mgcv.R") -> list[str]:
-    """The command that starts one of the R scripts, if R has mgcv, and so nlme."""
-    probe = ["Rscript", "-e", "library(mgcv)"]
+def r_command(script: str, package: str, cure: str) -> list[str]:
+    """The command that starts one of the R scripts, if R has the package that it needs."""
+    probe = ["Rscript", "-e", f"library({package})"]
     if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
-        raise Unavailable(
-            "R with mgcv was not found. On Debian or Ubuntu: "
-            "apt-get install r-base-core r-cran-mgcv libopenblas0-pthread"
-        )
+        raise Unavailable(f"R with {package} was not found. {cure}")
     return ["Rscript", str(OUTSIDE / script)]
+
+
+def mgcv_command(script: str = "fit_mgcv.R") -> list[str]:
+    """That of a script that needs mgcv, which brings nlme."""
+    cure = "On Debian or Ubuntu: apt-get install r-base-core r-cran-mgcv libopenblas0-pthread"
+    return r_command(script, "mgcv", cure)
 
 
 def pygam_command() -> list[str]:

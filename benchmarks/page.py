@@ -6,8 +6,11 @@ from functools import partial
 from pathlib import Path
 
 import ablation
+import branches
+import faithful
 import mixed
 import pandas as pd
+import shape
 import significance
 import tables
 import weak_effects
@@ -35,6 +38,11 @@ TABLES: dict[str, Callable[[Run], pd.DataFrame]] = {
     "dependent_curves": partial(tables.beside_mgcv, part="dependent", column="curve_mse"),
     "dependent_honesty": partial(tables.honesty, part="dependent"),
     "dependent_sizes": tables.dependent_sizes,
+    "changing_shape": shape.changing,
+    "one_shape": shape.needless,
+    "branches": branches.found,
+    "faithful": faithful.held_out,
+    "growth": branches.growth,
     "placebos": tables.placebos,
     "false_alarms": tables.false_alarms,
     "power": tables.power,

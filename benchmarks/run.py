@@ -10,12 +10,15 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS
 import machine
 import page
 from ablation import run_ablation
+from branches import run_branches, run_growth
 from checks import run_checks
+from faithful import run_faithful
 from hard import run_dependent, run_sharp
 from mixed import run_mixed
 from peers import run_mgcv, run_ours, run_pygam
 from placebo import run_placebo
 from scale import run_scale
+from shape import run_shape
 from significance import run_significance
 from speed import run_speed
 from store import CACHE, RESULTS, Run, Unavailable
@@ -31,12 +34,16 @@ PARTS = {
     "ours": run_ours,
     "sharp": run_sharp,
     "dependent": run_dependent,
+    "shape": run_shape,
+    "branches": run_branches,
+    "faithful": run_faithful,
     "placebo": run_placebo,
     "checks": run_checks,
     "significance": run_significance,
     "weak": run_weak_effects,
     "speed": run_speed,
     "scale": run_scale,
+    "growth": run_growth,
 }
 
 

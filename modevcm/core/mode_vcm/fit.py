@@ -115,7 +115,11 @@ def fit_mode(
     # 11. Keep what bands, intervals (inference.py) and tests (significance.py) need.
     if len(history) > LEARNING_ROUNDS:  # the fit may have moved away from its scales
         scales = fit_scales(fit, usual, scales, ties, deff)
-    result = ModalFit.of(fit, kernel, shift, scales, sample, visits)
+    # An interval must reach the rows that the restart set aside, so its scales count them.
+    spreads = (
+        fit_scales(fit, without(sample, bad), scales, ties, deff) if beyond.any() else scales
+    )
+    result = ModalFit.of(fit, kernel, shift, scales, spreads, sample, visits)
     converged = settled and fit.converged
     return Solution(
         result, fit, scales, sample, other_peak, order, visits, len(history), converged

@@ -44,7 +44,8 @@ class ModalFit:
     quadratic: Quadratic  # bands and tests are made from it when they are first asked for
     kernel: Kernel
     shift: Shift
-    variance_function: VarianceFunction
+    variance_function: VarianceFunction  # of the rows at the fitted peak
+    spread_function: VarianceFunction  # of all rows, with those of any second peak
     dependence: Dependence
     errors: Vector  # sorted held-out errors about the kernel's peak, over their spreads
     residual_df: float
@@ -56,16 +57,18 @@ class ModalFit:
         kernel: Kernel,
         shift: Shift,
         scales: Scales,
+        spreads: Scales,
         sample: Integers,
         visits: Visits,
     ) -> "ModalFit":
         """Sum up the last round."""
-        errors = held_out_errors(fit, scales, sample)
+        errors = held_out_errors(fit, spreads, sample)
         # the working covariance does not count a subject all of whose rows are outliers
         dependence = replace(fit.loss.working.describe(), n_subjects=len(visits.subjects))
         freedom = residual_freedom(fit, visits)
         quadratic = Quadratic.of(fit, freedom)
-        noise = kernel, shift.less(fit.off_by), scales.function, dependence, errors, freedom
+        functions = scales.function, spreads.function
+        noise = kernel, shift.less(fit.off_by), *functions, dependence, errors, freedom
         return cls(fit.design.bases, fit.model, fit.gamma, fit.covariance, quadratic, *noise)
 
     @cached_property
@@ -165,8 +168,8 @@ class ModalFit:
 
     def noise(self, u: Vector, X: Matrix) -> tuple[Vector, Vector]:
         """A new response is its prediction, plus the first, plus the second times an error."""
-        scale, shift = self.scale_and_shift(u, X)
-        return -shift, np.sqrt((self.kernel.unit * scale) ** 2 + self.variances(u, X))
+        spread = self.kernel.unit * self.spread_function.at(u, X, self.fitted(u, X)).rows
+        return -self.scale_and_shift(u, X)[1], np.sqrt(spread**2 + self.variances(u, X))
 
     def holding_the_mode(self, below: Vector, above: Vector) -> tuple[Vector, Vector]:
         """An interval holds the prediction, and the recorded value that is nearest to it."""

@@ -11,7 +11,7 @@ EDGES = 1.5 * np.sinh(np.arange(-60, 61) / 8)  # of bins, which widen far from z
 LENGTHS = 1, 2, 3, 5, 8  # of windows, in bins
 MARGIN = 2.4  # standard errors on each count
 IN_PART = 0.6  # more of them in a part of the rows, since many parts are searched
-LEAST_SHARE = 0.04  # of the rows, on each side of a valley. Fewer are only outliers
+LEAST_SHARE = 0.03  # each side of a valley has clearly more of the rows. Fewer are outliers
 GOLDEN = (np.sqrt(5) - 1) / 2  # its multiples spread most evenly over [0, 1)
 EIGHTHS = np.array([(0, 4), (2, 6), (4, 8), (0, 2), (2, 4), (4, 6), (6, 8), (0, 1), (7, 8)])
 SIDES = np.array([(-np.inf, 0), (0, np.inf), (-np.inf, -0.8), (0.8, np.inf)])
@@ -58,7 +58,7 @@ def deepest_valley(
     right = np.maximum.accumulate(lower.max(axis=1)[:, ::-1], axis=1)[:, ::-1][:, ends]
     depth = (np.minimum(left, right) - upper) * np.sqrt(widths)
     beyond = np.minimum(below[:, None], below[:, None, -1:] - below[:, ends])
-    depth[beyond < LEAST_SHARE * below[:, None, -1:]] = 0
+    depth[np.sqrt(beyond) - half < np.sqrt(LEAST_SHARE * below[:, None, -1:])] = 0
     part, size, start = np.unravel_index(depth.argmax(), depth.shape)
     if depth.max() <= 0:
         return None
