@@ -14,6 +14,7 @@ from modevcm.datasets import (
     load_cd4,
     load_chickweight,
     load_ethanol,
+    load_faithful,
     loaders,
 )
 
@@ -35,6 +36,12 @@ def test_the_tables_are_as_documented():
     assert (bikes["when"].dt.hour == bikes["hr"]).all()
     assert (bikes["weathersit"] == "heavy rain/snow").sum() == 1
     assert (air.shape, len(air.dropna())) == ((153, 6), 111)
+
+
+def test_old_faithful_has_short_and_long_eruptions_and_few_between():
+    minutes = load_faithful()["eruptions"]
+    assert (len(minutes), minutes.min(), minutes.max()) == (272, 1.6, 5.1)
+    assert (minutes < 3).sum() == 97 and minutes.between(2.7, 3.3).sum() < 8
 
 
 def test_precd4_is_one_value_a_man_and_lies_above_his_first_visit():

@@ -10,6 +10,7 @@ import pytest
 from modevcm import ModeVCM
 from modevcm.core.bandwidth import f_hat, g_hat
 from modevcm.core.mode_vcm import bandwidth, fit, search, start
+from modevcm.core.mode_vcm.shift import Shift
 from modevcm.simulation.stress import STRESS_DESIGNS, stress_sample
 
 GRID, CURVES = np.linspace(0.025, 0.975, 39), [1, 2, 4]
@@ -31,7 +32,7 @@ def unshrunk(*arguments, weigh=search.curve_evidence):
 # What to patch, to leave each ingredient out.
 WITHOUT = {
     None: (start, "CORNER", start.CORNER),
-    "shift": (bandwidth, "peak_shift", lambda *_: (0.0, 0.0)),
+    "shift": (fit, "choose_shift", lambda *_: Shift()),
     "Huber's loss": (start, "CORNER", np.inf),
     "calibration": (bandwidth, "calibrate", by_mean_square),
     "Mallows weights": (fit, "mallows_weights", lambda X: np.ones(len(X))),

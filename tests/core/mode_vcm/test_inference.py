@@ -19,7 +19,7 @@ from modevcm.core.mode_vcm.inference import (
     held_out_errors,
     shortest_interval,
 )
-from modevcm.core.mode_vcm.irls import irls
+from modevcm.core.mode_vcm.irls import Doubt, irls
 from modevcm.core.mode_vcm.scale import Scales, VarianceFunction
 from tests.core.mode_vcm.parts import dense, least_squares, model_with
 
@@ -27,8 +27,11 @@ from tests.core.mode_vcm.parts import dense, least_squares, model_with
 def posterior(fit, doubt=0.0):
     """That of a fit's own model, by way of its quadratic."""
     Pi = fit.design.matrix(fit.model.span)
-    fit = replace(fit, quadratic=Pi.normal_equations(fit.loss.y, fit.weights))
-    return Quadratic.of(fit, np.full(Pi.n, doubt), 1).posterior(fit.model)
+    gram, moment = Pi.normal_equations(fit.loss.y, fit.weights)
+    products = Pi.normal_equations(np.full(Pi.n, doubt), fit.weights)[1][:, None]
+    shared = Doubt.of(gram, products, fit.model.precision[fit.model.span])
+    fit = replace(fit, quadratic=(shared.discount(gram), shared.discount(moment), shared))
+    return Quadratic.of(fit, 1).posterior(fit.model)
 
 
 def test_without_a_prior_the_sandwich_is_the_hc2_covariance_of_least_squares(problem):
@@ -59,6 +62,16 @@ def test_the_variance_of_a_common_shift_lands_on_the_intercepts_level(problem):
     assert_allclose(added, np.diag(0.25 * (np.arange(len(added)) == 0)), atol=1e-9)
 
 
+def test_doubt_in_some_columns_is_generalised_least_squares_with_random_effects():
+    rng = np.random.default_rng(0)
+    Pi, y = rng.normal(size=(40, 5)), rng.normal(size=40)
+    columns = Pi @ rng.normal(0, 0.3, (5, 2))
+    doubt = Doubt.of(Pi.T @ Pi, Pi.T @ columns, np.zeros(5))
+    precision = np.linalg.inv(np.eye(40) + columns @ columns.T)
+    assert_allclose(doubt.discount(Pi.T @ Pi), Pi.T @ precision @ Pi)
+    assert_allclose(doubt.discount(Pi.T @ y), Pi.T @ precision @ y)
+
+
 def test_the_full_model_has_a_curve_for_every_term_that_may_have_one():
     model = model_with([CONSTANT, ZERO, CONSTANT, CONSTANT], np.ones((4, 4)))
     model.allowed[3] = np.arange(3) == CONSTANT
@@ -86,16 +99,16 @@ def test_held_out_errors_are_those_of_refitting_without_each_row(problem):
     for i, row in enumerate(Pi):
         rest = np.delete(Pi, i, axis=0)
         covariance = np.linalg.inv(rest.T @ rest + np.diag(prior))
-        error = y[i] - row @ covariance @ (np.delete(y + shift, i) @ rest)
+        error = y[i] + shift[i] - row @ covariance @ (np.delete(y + shift, i) @ rest)
         expected.append(error / np.sqrt(noise[i] ** 2 + row @ covariance @ row))
     fit = irls(design, model, least_squares(y + shift), start)
     assert_allclose(
-        held_out_errors(fit, scales, 0.5, np.arange(len(noise))), np.sort(expected), atol=1e-7
+        held_out_errors(fit, scales, np.arange(len(noise))), np.sort(expected), atol=1e-7
     )
 
 
 def test_many_errors_are_thinned_to_their_quantiles(problem, monkeypatch):
-    arguments = irls(*problem), Scales(VarianceFunction(), np.zeros(300)), 0.0, np.arange(300)
+    arguments = irls(*problem), Scales(VarianceFunction(), np.zeros(300)), np.arange(300)
     errors = held_out_errors(*arguments)
     monkeypatch.setattr(inference, "MOST_ERRORS", 30)
     expected = np.quantile(errors, np.linspace(0, 1, 30), method="nearest")

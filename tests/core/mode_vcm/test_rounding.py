@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 from modevcm.core.kernel import kernel
-from modevcm.core.mode_vcm.bandwidth import peak_shift
 from modevcm.core.mode_vcm.rounding import Ties, interval_kernel, noise_behind, rounding_step
 
 NORMALS = np.random.default_rng(0).normal(size=1000)
@@ -61,9 +60,3 @@ def test_the_noise_behind_the_rounding_is_recovered():
     signal = np.random.default_rng(1).uniform(0, 5, len(IDEAL))
     errors = np.round(signal + stats.norm.ppf(IDEAL, 0, 0.35)) - signal
     assert noise_behind(errors, 1.0, 0.5) == pytest.approx(0.35, abs=0.01)
-
-
-def test_the_shift_allows_for_the_smoothing_that_rounding_does():
-    signal = np.random.default_rng(2).uniform(0, 9, len(IDEAL))
-    errors = np.round(signal + stats.gamma(3).ppf(IDEAL) - 2) - signal
-    assert abs(peak_shift(errors, 0.5, 1.0)[0]) < abs(peak_shift(errors, 0.5)[0])
