@@ -20,7 +20,9 @@ parts:
   - caption: Beyond the paper
     chapters:
       - file: book/11-modevcm
+      - file: book/12-noise
       - file: book/13-bands
+      - file: book/14-several-modes
   - caption: In practice
     chapters:
       - file: book/15-your-own-data

@@ -27,11 +27,11 @@ def timed(estimator: Any, X: pd.DataFrame, y: pd.Series) -> tuple[Any, float]:
         return estimator.fit(X, y), time.process_time() - start
 
 
-def held_and_length(lower: Matrix, upper: Matrix, y: Vector) -> tuple[Vector, Vector]:
+def held_and_length(ends: tuple[Matrix, Matrix], y: Vector) -> tuple[Vector, Vector]:
     """Whether each row's set or interval holds its response, and its total length."""
-    lower, upper = (np.reshape(each, (len(y), -1)) for each in (lower, upper))
+    lower, upper = (np.reshape(each, (len(y), -1)) for each in ends)
     held = (lower <= y[:, None]) & (y[:, None] <= upper)
-    return held.any(axis=1), np.nansum(upper - lower, axis=1)
+    return held.sum(axis=1), np.nansum(upper - lower, axis=1)
 
 
 def measure(design: str, replicate: int) -> Row:
@@ -51,10 +51,8 @@ def measure(design: str, replicate: int) -> Row:
     if right:
         orders = permutations(branch.effects_ for branch in fit.branches_)
         wrong = min(np.sum(truth != np.array(each)) for each in orders) / len(truth)
-    held, length = held_and_length(*fit.predict_set(new), unseen.to_numpy())
-    its_held, its_length = held_and_length(
-        *single.predict_interval(new, 0.9), unseen.to_numpy()
-    )
+    held, length = held_and_length(fit.predict_set(new), unseen.to_numpy())
+    its_held, its_length = held_and_length(single.predict_interval(new, 0.9), unseen.to_numpy())
     return {
         "right_count": int(right),
         "mislabelled": wrong,

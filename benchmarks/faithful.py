@@ -34,8 +34,8 @@ def scored(peer: Peer, table: pd.DataFrame, test: Integers) -> Iterator[pd.DataF
         modes = peer.ask_of(method, "fit", pd.concat([train, new]))
         answers[f"hdrcde's {method}"] = modes, None
     for method, (modes, ends) in answers.items():
-        held, length = held_and_length(*ends, y) if ends else (np.nan, np.nan)
-        scores = {"near": abs(modes - y) <= NEAR, "coverage": 1.0 * held, "length": length}
+        held, length = held_and_length(ends, y) if ends else (np.nan, np.nan)
+        scores = {"near": abs(modes - y) <= NEAR, "coverage": held, "length": length}
         yield pd.DataFrame({"method": method, "eruption": test, **scores})
 
 

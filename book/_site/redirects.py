@@ -4,7 +4,16 @@ from pathlib import Path
 
 from sphinx.application import Sphinx
 
-MOVED = {"14-simulation": "16-simulation", "15-boston": "17-boston"}
+MOVED = {
+    "12-bands": "13-bands",
+    "13-your-own-data": "15-your-own-data",
+    "14-cd4": "16-cd4",
+    "14-simulation": "18-simulation",
+    "15-bike-hire": "17-bike-hire",
+    "15-boston": "19-boston",
+    "16-simulation": "18-simulation",
+    "17-boston": "19-boston",
+}
 PAGE = """<!doctype html>
 <html lang="en">
 <meta charset="utf-8">

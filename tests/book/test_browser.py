@@ -207,7 +207,17 @@ def test_the_front_door_opens_on_the_welcome_page(page, address):
 
 
 @pytest.mark.parametrize(
-    ("old", "new"), [("14-simulation", "18-simulation"), ("15-boston", "19-boston")]
+    ("old", "new"),
+    [
+        ("12-bands", "13-bands"),
+        ("13-your-own-data", "15-your-own-data"),
+        ("14-cd4", "16-cd4"),
+        ("14-simulation", "18-simulation"),
+        ("15-bike-hire", "17-bike-hire"),
+        ("15-boston", "19-boston"),
+        ("16-simulation", "18-simulation"),
+        ("17-boston", "19-boston"),
+    ],
 )
 def test_an_old_address_leads_to_the_same_section(page, address, old, new):
     page.goto(f"book/{old}.html#what-to-remember")

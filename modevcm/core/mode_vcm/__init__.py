@@ -1,5 +1,5 @@
 """ModeVCM's mathematics, which goes beyond the paper. Start at ``fit.py``: it is the whole
-algorithm, and names the file of each step. Chapters 11, 13, 16 and 17 derive the steps.
+algorithm, and names the file of each step. Chapters 11 to 14, 16 and 17 derive the steps.
 
 The model is y = Πγ + noise. A *term* is a column of X times its coefficient, or all the
 columns of a factor, and Π has a column for each basis function of each column of X. γ has a

@@ -20,7 +20,7 @@ from modevcm.core.mode_vcm.rounding import Ties
 from modevcm.core.mode_vcm.scale import Scales, VarianceFunction, fit_scales
 from modevcm.core.mode_vcm.shift import choose_shift
 from modevcm.core.mode_vcm.start import robust_start
-from modevcm.core.mode_vcm.valley import SecondPeak, second_peak, unrounded
+from modevcm.core.mode_vcm.valley import SecondPeak, crossed_valley, second_peak, unrounded
 from modevcm.core.mode_vcm.weights import (
     effective_weights,
     mallows_weights,
@@ -106,8 +106,10 @@ def fit_mode(
         # 10. If a second peak rivals the first, start again from the first alone (valley.py).
         blur = max(ties.step, ties.heap.mean() * kernel.unit / 2)  # finer dips are artefacts
         errors = unrounded(fit.residuals + y - fit.loss.y, blur) / kernel.unit
-        found = second_peak(u, X, errors, scales.rows, scales.among(sample), deff)
-        other_peak = found or other_peak
+        some = subsample(scales.among(sample))
+        found = second_peak(u, X, errors, scales.rows, some, deff)
+        effects = X[some] * fit.design.bases.curves(fit.gamma, u[some]) / kernel.unit
+        other_peak = found or other_peak or crossed_valley(errors, effects, some, deff)
         if not found or found.share < RIVAL or np.array_equal(found.rows, beyond):
             break
         beyond = found.rows

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from modevcm.core.arrays import Integers, Mask, Matrix, Vector
-from modevcm.core.mode_vcm.robust import subsample
 
 EDGES = 1.5 * np.sinh(np.arange(-60, 61) / 8)  # of bins, which widen far from zero
 LENGTHS = 1, 2, 3, 5, 8  # of windows, in bins
@@ -67,12 +66,11 @@ def deepest_valley(
 
 
 def second_peak(
-    u: Vector, X: Matrix, errors: Vector, scale: Vector, sample: Integers, deff: float
+    u: Vector, X: Matrix, errors: Vector, scale: Vector, rows: Integers, deff: float
 ) -> SecondPeak | None:
-    """Look at a ``sample`` of all the errors, then at each stretch of the index, and at each
-    side of each covariate. The rows are in order of u, and typical errors have a scale of 1.
+    """Look at the errors of some ``rows``, then at each stretch of the index, and at each side
+    of each covariate. The rows are in order of u, and typical errors have a scale of 1.
     """
-    rows = subsample(sample)
     stretches = u[rows[EIGHTHS * (len(rows) - 1) // 8]]
     limits = np.vstack([[-np.inf, np.inf], stretches, np.tile(SIDES, (X.shape[1] - 1, 1))])
     columns = np.append([0] * (1 + len(EIGHTHS)), np.arange(1, X.shape[1]).repeat(len(SIDES)))
@@ -87,4 +85,28 @@ def second_peak(
             x = X[:, j] if j else u
             beyond = (low <= x) & (x <= high) & (side * values > side * place)
             return SecondPeak(beyond, beyond[rows].sum() / parts[part].sum(), j, limits[part])
+    return None
+
+
+def crossed_valley(
+    errors: Vector, effects: Matrix, rows: Integers, deff: float
+) -> SecondPeak | None:
+    """Look for a valley that the fit itself crosses, and so smears over its own errors.
+
+    ``effects`` has each term's part of the fit in some ``rows``. A row lands beyond a term's
+    middle by its error less its distance from there. Under one peak, fewer land further on.
+    """
+    low, high = np.sort(effects, axis=0)[[len(rows) // 10, -1 - len(rows) // 10]]
+    to_middle = ((low + high) / 2 - effects).T[high - low > 1]
+    landings = np.maximum(np.sign(to_middle) * errors[rows] - abs(to_middle), 0)
+    whole, margins = (
+        np.ones((1, len(rows)), dtype=bool),
+        np.array([MARGIN * min(np.sqrt(deff), 2)]),
+    )
+    for landed in landings[np.mean(landings > 0, axis=1) > 2 * LEAST_SHARE]:
+        if found := deepest_valley(landed, whole, margins):
+            across, upwards = landed > found[1], errors[rows] > 0
+            beyond = np.zeros(len(errors), dtype=bool)
+            beyond[rows] = across & (upwards == (upwards[across].mean() > 0.5))
+            return SecondPeak(beyond, beyond[rows].mean(), 0, np.array([-np.inf, np.inf]))
     return None
