@@ -10,7 +10,7 @@ from operator import attrgetter
 import pytest
 from myst_parser.mdit_to_docutils.base import default_slugify
 
-from modevcm import BSE, VCEM, ModeVCM
+from modevcm import BSE, VCEM, ModeVCM, MultiModeVCM
 from modevcm.simulation.result_file import HEADER
 from tests.book.pages import ROOT, cells, markdown
 
@@ -97,7 +97,8 @@ def test_the_api_page_documents_exactly_what_the_package_exports():
 
 
 @pytest.mark.parametrize(
-    ("estimator", "anchor"), [(ModeVCM, "modevcm"), (VCEM, "vcem"), (BSE, "vcem")]
+    ("estimator", "anchor"),
+    [(ModeVCM, "modevcm"), (MultiModeVCM, "multimodevcm"), (VCEM, "vcem"), (BSE, "vcem")],
 )
 def test_the_api_page_names_every_method_of_ours(estimator, anchor):
     ours = {
