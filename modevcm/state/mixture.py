@@ -80,9 +80,9 @@ class MixtureState(FitState):
         lower, upper = np.empty((2, *peaks.modes.shape))
         for some in np.array_split(np.arange(len(rows.u)), 1 + 500 * len(rows.u) // HELD):
             if len(some):
-                shares, spreads = peaks.shares[:, some], peaks.spreads[:, some]
-                ends = branch_intervals(shares, spreads, self.errors, self.least, level)
-                lower[:, some], upper[:, some] = peaks.centres[:, some] + spreads * ends
+                noise = peaks.shares[:, some], peaks.centres[:, some], peaks.spreads[:, some]
+                ends = branch_intervals(*noise, self.errors, self.least, level)
+                lower[:, some], upper[:, some] = ends
         # An interval holds its mode, and the recorded value that is nearest to it.
         half = np.array(
             [[each.model.kernel.step * self.ratio(each) / 2] for each in self.branches]

@@ -8,6 +8,7 @@ from modevcm.core.mode_vcm.inference import shortest_interval
 
 # The chances at which a branch's intervals are tabulated. Those under a half are too noisy.
 CHANCES = np.concatenate([np.linspace(0.5, 0.9, 9), 1 - np.geomspace(0.08, 1e-4, 16)])
+ROUNDS = 20  # of allowing for overlap. Each goes half of the way, since whole steps can cycle
 
 
 def peak_heights(shares: Matrix, spreads: Matrix, errors: list[Vector], least: float) -> Matrix:
@@ -16,8 +17,8 @@ def peak_heights(shares: Matrix, spreads: Matrix, errors: list[Vector], least: f
     return shares / np.maximum(lengths[:, None] * spreads, least)
 
 
-def allot_chances(shares: Matrix, costs: Matrix, steps: Vector, level: float) -> Matrix:
-    """How much of each branch a set must hold, to have this ``level`` at the least length.
+def allot_chances(shares: Matrix, costs: Matrix, steps: Vector, level: Vector) -> Matrix:
+    """How much of each branch a set must hold, to have its ``level`` at the least length.
 
     ``costs[k, j, i]`` is the length for each unit of chance in step j of branch k, in row i.
     The steps are bought in order of their density, which is a share over a cost.
@@ -30,10 +31,30 @@ def allot_chances(shares: Matrix, costs: Matrix, steps: Vector, level: float) ->
     return steps @ bought.reshape(costs.shape)
 
 
+def spill(
+    shares: Matrix, centres: Matrix, spreads: Matrix, errors: list[Vector], ends: Matrix
+) -> Vector:
+    """The chance that a response misses its own branch's interval, but falls in another's."""
+    union, total = np.array(merge_overlaps(ends[0], ends[1], shares)), np.zeros(shares.shape[1])
+    for k, own in enumerate(errors):
+        intervals = np.concatenate([ends[:, [k]], union], axis=1)
+        low, high = np.searchsorted(own, (intervals - centres[k]) / spreads[k]) / len(own)
+        total += shares[k] * ((high - low)[1:].sum(axis=0) - (high - low)[0])
+    return total
+
+
 def branch_intervals(
-    shares: Matrix, spreads: Matrix, errors: list[Vector], least: float, level: float
-) -> tuple[Matrix, Matrix]:
-    """Each branch's part of a row's set, as multiples of its spread, or NaN if it has none."""
+    shares: Matrix,
+    centres: Matrix,
+    spreads: Matrix,
+    errors: list[Vector],
+    least: float,
+    level: float,
+) -> Matrix:
+    """The lower and the upper ends of each branch's part of a row's set, or NaN if it has none.
+
+    Where branches overlap they catch each other's responses, so each needs less of its own.
+    """
     chances = np.union1d(CHANCES, level)
     steps, half = np.diff(chances, prepend=0), np.searchsorted(chances, 0.5)
     ends = np.array([[shortest_interval(each, c) for c in chances] for each in errors])
@@ -43,12 +64,19 @@ def branch_intervals(
     slopes = np.maximum(slopes, 2 * lengths[:, [half]])  # no step is denser than the peak
     slopes[:, : half + 1] = 2 * lengths[:, [half]]
     costs = np.maximum(slopes[..., None] * spreads[:, None], 2 * least)
-    held = allot_chances(shares, costs, steps, level)
-    lower, upper = (
-        np.array([np.interp(c, [0, *chances], [0, *end]) for c, end in zip(held, side)])
-        for side in (ends[..., 0], ends[..., 1])
-    )
-    return np.where(held > 0, lower, np.nan), np.where(held > 0, upper, np.nan)
+    spilt = np.zeros(shares.shape[1])
+    for _ in range(ROUNDS):
+        held = allot_chances(shares, costs, steps, level - spilt)
+        reach = [
+            [np.interp(c, [0, *chances], [0, *end]) for c, end in zip(held, side)]
+            for side in (ends[..., 0], ends[..., 1])
+        ]
+        found = np.where(held > 0, centres + spreads * np.array(reach), np.nan)
+        change = spill(shares, centres, spreads, errors, found) - spilt
+        if not (moving := abs(change) > 1e-3).any():
+            break
+        spilt += moving * change / 2
+    return found
 
 
 def merge_overlaps(lower: Matrix, upper: Matrix, heights: Matrix) -> tuple[Matrix, Matrix]:

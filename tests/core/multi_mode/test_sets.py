@@ -27,13 +27,24 @@ def test_the_set_is_the_highest_density_region_of_two_far_normals(share):
         return np.sqrt(np.maximum(2 * np.log(shares / spreads / cut), 0))
 
     cut = optimize.brentq(lambda c: shares @ (2 * stats.norm.cdf(reach(c)) - 1) - 0.9, 1e-9, 9)
-    lower, upper = branch_intervals(shares[:, None], spreads[:, None], [NORMAL] * 2, 0, 0.9)
+    centres = np.array([[0.0], [50.0]])
+    ends = branch_intervals(shares[:, None], centres, spreads[:, None], [NORMAL] * 2, 0, 0.9)
+    lower, upper = (ends - centres) / spreads[:, None]
     held = np.nan_to_num(stats.norm.cdf(upper) - stats.norm.cdf(lower))[:, 0]
     assert shares @ held == pytest.approx(0.9, abs=0.003)
     assert np.nansum(spreads * (upper - lower)[:, 0]) == pytest.approx(
         2 * spreads @ reach(cut), rel=0.015
     )
     assert_array_equal(np.isnan(lower[:, 0]), reach(cut) == 0)
+
+
+@pytest.mark.parametrize("gap", [0, 1, 2, 3, 4])
+@pytest.mark.parametrize("level", [0.5, 0.9])
+def test_branches_that_overlap_get_the_level_and_no_more(gap, level):
+    shares, centres, spreads = np.array([[[0.7], [0.3]], [[0], [gap]], [[1], [2]]])
+    ends = branch_intervals(shares, centres, spreads, [NORMAL] * 2, 0, level)
+    lower, upper = stats.norm.cdf(np.array(merge_overlaps(*ends, shares)), centres.T, spreads.T)
+    assert np.nansum((upper - lower) * shares.T) == pytest.approx(level, abs=0.012)
 
 
 @given(st.integers(0, 1000))
