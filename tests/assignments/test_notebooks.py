@@ -147,7 +147,7 @@ def test_an_answer_that_makes_up_for_an_earlier_slip_keeps_its_points(run):
 @pytest.mark.parametrize(
     ("question", "answer"),
     [
-        ("rush", "study_rush = lambda log: (15.4, 15.21, (12.6, 18.3))"),
+        ("rush", "study_rush = lambda log: (15.4, 14.75, (12.5, 18.3))"),
         ("contest", "contest = lambda log: (0.513, 0.483)"),
     ],
 )

@@ -37,7 +37,13 @@ LAPSED = {
         "offset['shift to the peak'][0] <",
     ),
     # These are claims about one sample.
+    "9b056a0/14-cd4": (
+        "claimed < 0.6 * by_bootstrap",
+        "np.isclose(predicted, by_bootstrap / claimed, rtol=0.15)",
+    ),
     "9b056a0/15-bike-hire": (
+        "0.15 < 1 - np.exp(fit.coef_at(0)['rain'].item()) < 0.22",
+        "rain[0] < 2 * rain[1] < 0",
         "abs(inside.mean() - 0.9) < 0.02 and by_hour.min() > 0.8",
         "np.allclose([now, earlier], [-0.15, -0.25], atol=0.01)",
     ),
