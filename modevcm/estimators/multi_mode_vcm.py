@@ -206,7 +206,7 @@ class MultiModeVCM(TableRegressor):
 
         Returns
         -------
-        lower, upper : ndarray of shape (m, n_branches_)
+        lower, upper : ndarray of shape (m, ``n_branches_``)
             NaN where a branch is not used. A row's intervals do not overlap: two that would are
             joined, in the column of the higher peak.
         """
