@@ -111,7 +111,7 @@ def maximise(likelihood: Likelihood, start: Components, visits: Visits) -> Compo
         unit * x[used],
         method="L-BFGS-B",
         bounds=unit * np.column_stack([lowest, highest])[used],
-        options={"eps": 1e-3, "gtol": 0.1, "ftol": 1e-4, "maxiter": 25},
+        options={"eps": 1e-3, "gtol": 0.1, "ftol": 1e-6, "maxiter": 25},
     )
     return unpack(best.x)
 

@@ -109,7 +109,7 @@ def forward_select(gram: Matrix, moment: Vector, penalty: float) -> Vector:
         gain = (moment - gram @ coef) ** 2 / np.maximum(unexplained, 1e-6 * gram[0, 0])
         if gain.max() <= penalty:
             return coef
-        chosen.append(int(gain.argmax()))
+        chosen.append(int(np.argmax(gain >= gain.max() * (1 - 1e-6))))  # the first of equals
 
 
 def typical_log(logs: Vector) -> float:
