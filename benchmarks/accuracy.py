@@ -13,15 +13,19 @@ from modevcm.simulation import Sample, score
 from modevcm.simulation.methods import METHODS
 
 
-def timed_fit(method: str, X: Any, y: Any) -> tuple[Any, float]:
-    """One of our estimators, fitted with its defaults, and the CPU seconds that it took."""
-    estimator = clone(METHODS[method])
+def timed(estimator: Any, X: Any, y: Any) -> tuple[Any, float]:
+    """An estimator, fitted, and the CPU seconds that it took."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the results record it
         warnings.simplefilter("ignore", FitWarning)
         start = time.process_time()
         estimator.fit(X, y)
         return estimator, time.process_time() - start
+
+
+def timed_fit(method: str, X: Any, y: Any) -> tuple[Any, float]:
+    """The same for one of the study's methods, with its defaults."""
+    return timed(clone(METHODS[method]), X, y)
 
 
 def scores(sample: Sample, fit: Any) -> Row:

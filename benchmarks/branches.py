@@ -1,13 +1,11 @@
 """MultiModeVCM beside ModeVCM, on tables with one, two or three branches."""
 
-import time
-import warnings
 from functools import partial
 from itertools import permutations
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from accuracy import timed
 from mode_tables import BRANCHES, ONE_SHAPE, SIGNAL, branch_sample
 from samples import SEED
 from scale import alone, forget_peak, megabytes, need_proc
@@ -19,12 +17,6 @@ from modevcm.simulation import Sample
 
 DESIGNS = [*BRANCHES, *(f"one peak: {noise}" for noise in ONE_SHAPE)]
 ROWS, REPLICATES = 800, 30
-
-
-def timed(estimator: Any, X: pd.DataFrame, y: pd.Series) -> tuple[Any, float]:
-    with warnings.catch_warnings(action="ignore"):
-        start = time.process_time()
-        return estimator.fit(X, y), time.process_time() - start
 
 
 def held_and_length(ends: tuple[Matrix, Matrix], y: Vector) -> tuple[Vector, Vector]:

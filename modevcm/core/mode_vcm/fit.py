@@ -108,8 +108,9 @@ def fit_mode(
         errors = unrounded(fit.residuals + y - fit.loss.y, blur) / kernel.unit
         some = subsample(scales.among(sample))
         found = second_peak(u, X, errors, scales.rows, some, deff)
-        effects = X[some] * fit.design.bases.curves(fit.gamma, u[some]) / kernel.unit
-        other_peak = found or other_peak or crossed_valley(errors, effects, some, deff)
+        if not (other_peak := found or other_peak):
+            effects = X[some] * fit.design.bases.curves(fit.gamma, u[some]) / kernel.unit
+            other_peak = crossed_valley(errors, effects, some, deff)
         if not found or found.share < RIVAL or np.array_equal(found.rows, beyond):
             break
         beyond = found.rows

@@ -107,7 +107,11 @@ class ModalFit:
     def scale_and_shift(self, u: Vector, X: Matrix) -> tuple[Vector, Vector]:
         """Each row's noise scale, relative to a typical row's, and its shift."""
         scale = self.variance_function.at(u, X, self.fitted(u, X)).rows
-        return scale, self.shift.at(Design(self.bases, u, X, ()), scale)[0]
+        return scale, self.shifts(u, X, scale)
+
+    def shifts(self, u: Vector, X: Matrix, scale: Vector) -> Vector:
+        """The shift of rows with these scales."""
+        return self.shift.at(Design(self.bases, u, X, ()), scale)[0]
 
     def weights(self, u: Vector, X: Matrix, residuals: Vector) -> Vector:
         """Each row's kernel weight: one at the peak, and near zero if it is ignored."""
@@ -168,8 +172,10 @@ class ModalFit:
 
     def noise(self, u: Vector, X: Matrix) -> tuple[Vector, Vector]:
         """A new response is its prediction, plus the first, plus the second times an error."""
-        spread = self.kernel.unit * self.spread_function.at(u, X, self.fitted(u, X)).rows
-        return -self.scale_and_shift(u, X)[1], np.sqrt(spread**2 + self.variances(u, X))
+        fitted = self.fitted(u, X)
+        shift = self.shifts(u, X, self.variance_function.at(u, X, fitted).rows)
+        spread = self.kernel.unit * self.spread_function.at(u, X, fitted).rows
+        return -shift, np.sqrt(spread**2 + self.variances(u, X))
 
     def holding_the_mode(self, below: Vector, above: Vector) -> tuple[Vector, Vector]:
         """An interval holds the prediction, and the recorded value that is nearest to it."""

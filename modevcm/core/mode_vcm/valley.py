@@ -65,6 +65,11 @@ def deepest_valley(
     return int(part), (edges[start] + edges[ends[size, start]]) / 2, side
 
 
+def margins_of(parts: Mask, deff: float) -> Vector:
+    """The margin of each part of the rows. Dependent rows get up to twice as much."""
+    return np.where(parts.all(axis=1), MARGIN, MARGIN + IN_PART) * min(np.sqrt(deff), 2)
+
+
 def second_peak(
     u: Vector, X: Matrix, errors: Vector, scale: Vector, rows: Integers, deff: float
 ) -> SecondPeak | None:
@@ -76,7 +81,7 @@ def second_peak(
     columns = np.append([0] * (1 + len(EIGHTHS)), np.arange(1, X.shape[1]).repeat(len(SIDES)))
     along = np.vstack([u[rows], X.T[1:].take(rows, 1)])[columns]
     parts = (limits[:, :1] <= along) & (along <= limits[:, 1:])
-    margins = (MARGIN + IN_PART * ~parts.all(axis=1)) * min(np.sqrt(deff), 2)
+    margins = margins_of(parts, deff)
     # The rows' scales line up peaks that follow them, but smear a peak that they have followed.
     for values in [errors / scale, errors][: 1 + bool(np.ptp(scale))]:
         if found := deepest_valley(values[rows], parts, margins):
@@ -99,12 +104,9 @@ def crossed_valley(
     low, high = np.sort(effects, axis=0)[[len(rows) // 10, -1 - len(rows) // 10]]
     to_middle = ((low + high) / 2 - effects).T[high - low > 1]
     landings = np.maximum(np.sign(to_middle) * errors[rows] - abs(to_middle), 0)
-    whole, margins = (
-        np.ones((1, len(rows)), dtype=bool),
-        np.array([MARGIN * min(np.sqrt(deff), 2)]),
-    )
+    whole = np.ones((1, len(rows)), dtype=bool)
     for landed in landings[np.mean(landings > 0, axis=1) > 2 * LEAST_SHARE]:
-        if found := deepest_valley(landed, whole, margins):
+        if found := deepest_valley(landed, whole, margins_of(whole, deff)):
             across, upwards = landed > found[1], errors[rows] > 0
             beyond = np.zeros(len(errors), dtype=bool)
             beyond[rows] = across & (upwards == (upwards[across].mean() > 0.5))
