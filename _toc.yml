@@ -37,6 +37,7 @@ parts:
       - file: book/notation
       - file: book/differences
       - file: book/api
+      - file: book/warnings
       - file: book/benchmarks
       - file: book/teaching
       - file: book/contributing

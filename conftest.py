@@ -17,6 +17,8 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
 # A backend from the user's shell would keep the kernels from showing their figures.
 os.environ.pop("MPLBACKEND", None)
 
+os.environ["MODEVCM_STRICT"] = "1"  # a chapter's claim that does not hold is an error
+
 collect_ignore = ["book/assignments"]  # nbgrader runs these, in its own test
 
 settings.register_profile(

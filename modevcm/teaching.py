@@ -1,8 +1,9 @@
-"""What the chapters share: a figure style, source listings and a slider."""
+"""What the chapters share: a figure style, source listings, claims and a slider."""
 
 import hashlib
 import html
 import inspect
+import os
 import re
 import textwrap
 from collections.abc import Callable, Iterable
@@ -15,7 +16,7 @@ from matplotlib.animation import FuncAnimation
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-__all__ = ["COLORS", "show_source", "slider", "use_style"]
+__all__ = ["COLORS", "claim", "show_source", "slider", "use_style"]
 
 # Okabe and Ito's colour-blind-safe hues, with two greys and a dark accent.
 COLORS = {
@@ -69,6 +70,19 @@ def use_style() -> None:
             "lines.linewidth": 1.8,
         }
     )
+
+
+def claim(holds: object, statement: str) -> None:
+    """Check something that the text says of one run, such as "the labels are right".
+
+    With another seed or setting it may not hold, which is no fault: a note says so, and the
+    chapter carries on. The tests set ``MODEVCM_STRICT=1``, which makes it an error.
+    """
+    if not holds:
+        note = f"The text says that {statement}. In this run that does not hold."
+        if os.environ.get("MODEVCM_STRICT") == "1":
+            raise AssertionError(note)
+        print(textwrap.fill(f"Note: {note}", 88))
 
 
 def _source(definition: Callable[..., Any] | str) -> str:

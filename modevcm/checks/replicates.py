@@ -20,7 +20,7 @@ NEIGHBOURS = 20  # of each row; a larger set of readings leaves none to compare 
 CLOSE, APART = 0.1, 0.25  # of the last neighbour's distance: twins within, and the rest beyond
 SEARCHED, PROBES = 2000, 200  # rows, at most: those among which to look, and for which
 COMMON = 0.15  # the share of rows with twins that chance seldom reaches
-CLEAR, STRONG = 3.5, 0.25  # the twins' excess likeness: in standard errors, and in itself
+CLEAR, STRONG = 3.5, 0.25  # the twins' excess correlation: in standard errors, and in itself
 
 
 @dataclass(frozen=True)
@@ -116,8 +116,8 @@ def check_twins(solution: Solution) -> str:
     errors = fit.residuals / solution.scales.rows
     shared = not expected and share_noise(found, errors, fit.leverage)
     return (shared or are_overfitted(found, fit.leverage)) * (
-        "Many rows have twins, with almost the same index and covariates. Either "
-        "twins share their noise, or the fit follows each set too closely to tell. If they are "
+        "Many rows have near-replicates, with almost the same index and covariates. Either "
+        "they share their noise, or the fit follows each set too closely to tell. If they are "
         "readings of one specimen, each passes for fresh evidence, so noise looks like effects "
         "and the bands can mislead. Average each specimen's readings into one row."
     )

@@ -157,15 +157,14 @@ def modal_choices(fit: ModalFit, schema: Schema, y_scale: float) -> dict[str, st
     if found.n_subjects > 1:
         facts["Subjects"] = (
             f"{found.n_subjects} in {schema.groups}; {found.subject:.0%} of the "
-            "noise is a subject's own level and slope"
+            "noise is a random intercept and slope"
         )
     if clock and found.serial:
-        memory = found.range * clock.span
-        dates = clock.scale.origin is not None
-        length = duration(memory) if dates else f"{number(memory, 2)} of its units"
+        span, dates = found.range * clock.span, clock.scale.origin is not None
+        length = duration(span) if dates else f"{number(span, 2)} of its units"
         facts["Series"] = (
-            f"{found.serial:.0%} of the noise is a drift along {clock.scale.name}, "
-            + (f"with a memory of {length}" if found.range < 2 else "which hardly fades")
+            f"{found.serial:.0%} of the noise is a drift along {clock.scale.name}: AR(1) "
+            + (f"with a range of {length}" if found.range < 2 else "near a random walk")
         )
     elif clock:
         # a slow drift along the index cannot be told from a fine intercept
