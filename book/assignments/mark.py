@@ -4,6 +4,7 @@ The files in submitted/ are only read. nbgrader marks copies of them, in staged/
 """
 
 import argparse
+import codecs
 import csv
 import json
 import math
@@ -11,18 +12,21 @@ import subprocess
 import sys
 import warnings
 from collections import defaultdict
+from datetime import datetime
 from pathlib import Path
 
 import nbformat
 from nbformat import NotebookNode
 from nbgrader.api import Gradebook, MissingEntry, Student, SubmittedAssignment
 from nbgrader.plugins import CsvExportPlugin, LateSubmissionPlugin
-from nbgrader.utils import is_grade, parse_utc, rmtree
+from nbgrader.utils import is_grade, rmtree
 from traitlets import Float
 
 from repair import COURSE, Assignment, Note, label, plain, repair
+from times import has_zone, in_utc, read_time
 
 STAMP = Path("timestamp.txt")
+NO_TIME = "TIME NOT READ"
 Files = dict[Path, bytes]
 
 
@@ -45,6 +49,23 @@ def read_notebook(content: bytes) -> NotebookNode | None:
     except Exception:  # a damaged file can raise almost anything
         return None
     return notebook
+
+
+def as_written(content: bytes) -> str:
+    """The text of a timestamp. PowerShell's ``>`` writes UTF-16."""
+    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return content.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+
+
+def time_refused(name: str, student: str) -> bool:
+    """Whether this work has a timestamp that cannot be read."""
+    file = COURSE / "submitted" / student / name / STAMP
+    try:
+        if file.is_file():
+            read_time(as_written(file.read_bytes()))
+    except ValueError:
+        return True
+    return False
 
 
 def collect(folder: Path, assignment: Assignment) -> tuple[Files, list[Note]]:
@@ -79,11 +100,14 @@ def collect(folder: Path, assignment: Assignment) -> tuple[Files, list[Note]]:
     staged = {name: content for name, content in files.items() if name.suffix != ".ipynb"}
     staged[proper] = json.dumps(json.loads(files[chosen])).encode()
     if STAMP in staged:
+        text = as_written(staged.pop(STAMP))
         try:
-            staged[STAMP] = str(parse_utc(staged[STAMP].decode("utf-8-sig").strip())).encode()
-        except (ValueError, OverflowError):
-            del staged[STAMP]
-            notes.append(Note(f"'{STAMP}' does not hold a time; ignored"))
+            staged[STAMP] = str(read_time(text)).encode()
+        except ValueError as error:
+            notes.append(Note(f"{NO_TIME}, so it may be late. In '{STAMP}', {error}"))
+        else:
+            if not has_zone(text):
+                notes.append(Note(f"'{STAMP}' names no zone; read as UTC"))
     return staged, notes
 
 
@@ -147,6 +171,8 @@ def status(book: Gradebook, name: str, student: str) -> str:
     """What a score means, since a missing mark counts as zero."""
     submission = find_submission(book, name, student)
     if submission and marked_copy(name, student).exists():
+        if time_refused(name, student):
+            return NO_TIME
         return "to mark by hand" if submission.needs_manual_grade else "marked"
     return "NOT MARKED" if handed_in(name, student) else "no submission"
 
@@ -163,14 +189,15 @@ def report(
     if not name and any(other.first_name or other.last_name for other in book.students):
         notes.append(Note("not named on the class list"))
     outcome = status(book, assignment.name, student.id)
-    if outcome in ("marked", "to mark by hand"):
+    if outcome in ("marked", "to mark by hand", NO_TIME):
         submission = book.find_submission(assignment.name, student.id)
         outcome = f"{submission.code_score:g} of {submission.max_code_score:g} for code"
         notebook = nbformat.read(marked_copy(assignment.name, student.id), 4)
         notes += zeros(notebook, assignment)
         if days := days_late(submission.total_seconds_late):
             penalty = submission.late_submission_penalty
-            notes.append(Note(f"{days} day(s) late; {penalty:g} points come off the total"))
+            late = f"{days} day(s) late; {penalty:g} points come off the total"
+            notes.append(Note(f"came {in_utc(submission.timestamp)}, {late}"))
     elif (COURSE / "staged" / student.id / assignment.name).exists():
         notes.append(Note("nbgrader could not run it; its error is above"))
 
@@ -231,7 +258,7 @@ class LatePenalty(LateSubmissionPlugin):
 
 
 def mark(book: Gradebook, name: str, force: bool) -> bool:
-    """Mark one assignment and report on it. Return whether all that came in was marked."""
+    """Mark one assignment and report on it. Return whether all that came in could be read."""
     assignment, entries = Assignment(name), sorted(COURSE.glob("submitted/[!.]*"))
     for folder in filter(Path.is_dir, entries):
         book.update_or_create_student(folder.name)
@@ -251,13 +278,22 @@ def mark(book: Gradebook, name: str, force: bool) -> bool:
         subprocess.call([*nbgrader, "autograde", name, *options], cwd=COURSE)
         book.db.expire_all()  # so as to read the marks that nbgrader has written
 
-    show(f"== {name}")
+    due = book.find_assignment(name).duedate
+    show(f"== {name}, due {in_utc(due)}" if due else f"== {name}, with no due date")
     for student in sorted(book.students, key=lambda student: student.id):
         report(book, student, assignment, notes.get(student.id, []))
     loose = list(filter(Path.is_file, entries))
     for file in loose:
         show(f"'{file.name}' is in no student's folder: NOT MARKED")
-    return not loose and all(status(book, name, student) != "NOT MARKED" for student in notes)
+    states = {status(book, name, student) for student in notes}
+    return not loose and states.isdisjoint({"NOT MARKED", NO_TIME})
+
+
+def due_date(text: str) -> datetime:
+    try:
+        return read_time(text)
+    except ValueError as error:  # argparse would hide its message
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def main() -> int:
@@ -265,10 +301,23 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("assignments", nargs="+", choices=names, metavar="ASSIGNMENT")
     parser.add_argument("--force", action="store_true", help="mark unchanged work again too")
+    parser.add_argument(
+        "--due",
+        type=due_date,
+        metavar="TIME",
+        help='set and keep the due date, as "2027-01-15 17:00 -05:00"; with no zone it is UTC',
+    )
     options = parser.parse_args()
+    if options.due and len(options.assignments) > 1:
+        parser.error("--due sets the date of one assignment at a time")
     with Gradebook(f"sqlite:///{COURSE / 'gradebook.db'}") as book:
         if not set(options.assignments) <= {task.name for task in book.assignments}:
             parser.error("the gradebook lacks the hidden tests: run `python release.py` first")
+        task = book.find_assignment(options.assignments[0])
+        if options.due and options.due != task.duedate:
+            task.duedate = options.due
+            book.db.commit()
+            options.force = True  # nbgrader works out a penalty only as it marks
         complete = [mark(book, name, options.force) for name in options.assignments]
         Export(to=str(COURSE / "grades.csv")).export(book)
     return 0 if all(complete) else 1

@@ -3,6 +3,8 @@
 import sys
 from pathlib import Path
 
+import nbgrader.coursedir
+import nbgrader.utils
 from nbgrader.converters import Autograde
 
 c = get_config()  # noqa: F821 (nbgrader supplies it)
@@ -22,10 +24,14 @@ c.IgnorePattern.pattern = "(?s)."
 # A deleted check is put back and run.
 c.OverwriteCells.add_missing_cells = True
 
-# A copy of the course without these two files is marked by nbgrader alone.
+# A copy of the course without these files is marked by nbgrader alone.
 course = Path(__file__).resolve().parent
-if (course / "mark.py").exists() and (course / "repair.py").exists():
+if all((course / file).exists() for file in ("mark.py", "repair.py", "times.py")):
     sys.path.insert(0, str(course))
+    from times import parse_utc
+
+    # nbgrader's own parser takes "-0500" for seconds and drops "PM", and it has no setting.
+    nbgrader.utils.parse_utc = nbgrader.coursedir.parse_utc = parse_utc
     # nbgrader reads this file more than once, so prepend() would add the step twice.
     usual = Autograde.sanitize_preprocessors.default()
     c.Autograde.sanitize_preprocessors = ["repair.Repair", *usual]

@@ -76,7 +76,7 @@ def python(course, *arguments, status=0):
         [sys.executable, *arguments], cwd=course, env=env, capture_output=True, text=True
     )
     assert done.returncode == status, done.stderr
-    return done.stdout
+    return done.stderr if status == 2 else done.stdout  # 2 is a refusal of the arguments
 
 
 def set_up(folder, names, files):

@@ -13,6 +13,7 @@ from nbformat.v4 import new_code_cell, new_markdown_cell
 
 from tests.assignments.course import (
     filled,
+    hand_in,
     open_gradebook,
     points,
     python,
@@ -25,6 +26,7 @@ from tests.assignments.course import (
 pytestmark = pytest.mark.slow
 NAME = "2-modal-em"
 FILE = f"{NAME}.ipynb"
+FILES = ["release.py", "mark.py", "repair.py", "times.py", "nbgrader_config.py"]
 RIGHT = solutions(NAME)
 FULL = points(NAME, "check-") | dict.fromkeys(points(NAME, "written-"))
 CLASS_LIST = """id,first_name,last_name
@@ -112,9 +114,9 @@ def submissions():
     return {
         "renamed": {
             f"{NAME}/{NAME} (1).ipynb": right,
-            f"{NAME}/timestamp.txt": "2027-01-16T18:30+01:00\n",
+            f"{NAME}/timestamp.txt": "2027-01-16 5:30 PM -0500\n",
         },
-        "twice": {proper: twice()},
+        "twice": {proper: twice(), f"{NAME}/timestamp.txt": "2027-01-15 9:30 PM"},
         "elsewhere": {proper: elsewhere()},
         "noisy": {proper: noisy()},
         "mangled": {proper: mangled()},
@@ -151,14 +153,13 @@ def grades(course):
 
 @pytest.fixture(scope="module")
 def course(tmp_path_factory):
-    files = ["release.py", "mark.py", "repair.py", "nbgrader_config.py"]
-    course = set_up(tmp_path_factory.mktemp("class"), [NAME], files)
+    course = set_up(tmp_path_factory.mktemp("class"), [NAME], FILES)
     with open(course / "nbgrader_config.py", "a") as config:
         config.write("c.Execute.timeout = 20\nc.LatePenalty.points_per_day = 5\n")
     names = "".join(f"{name},A,Student\n" for name in NAMED.split())
     (course / "students.csv").write_text(CLASS_LIST + names, encoding="utf-8")
     python(course, "-m", "nbgrader", "db", "student", "import", "students.csv")
-    due = "--duedate=2027-01-15T17:00+01:00"
+    due = "--duedate=2027-01-15 17:00 -0500"
     python(course, "-m", "nbgrader", "db", "assignment", "add", NAME, due)
     for student, files in submissions().items():
         for name, content in files.items():
@@ -217,9 +218,11 @@ def test_only_the_work_that_is_wrong_or_missing_is_lost(course, report, student,
         ("unreadable", r"'\x1b[2J\n.ipynb' belongs to another assignment"),
         ("misfiled", f"found '{FILE}'"),
         ("absent", "absent (Zoë Absent): no submission"),
-        ("renamed", "2 day(s) late; 10 points come off"),
+        ("==", "2-modal-em, due Fri 15 Jan 2027 22:00:00 UTC"),
+        ("renamed", "came Sat 16 Jan 2027 22:30:00 UTC, 2 day(s) late; 10 points come off"),
+        ("twice", "'timestamp.txt' names no zone; read as UTC"),
         ("007", f"marked 'final.ipynb.txt', the fullest or else the newest, not '{FILE}'"),
-        ("007", "'timestamp.txt' does not hold a time"),
+        ("007", "TIME NOT READ, so it may be late. In 'timestamp.txt', 'in the nick of time'"),
         ("007", "Question 3: not answered"),
         ("stranger", "essay.pdf"),
         ("stranger", "not named on the class list"),
@@ -244,6 +247,7 @@ def test_the_grades_keep_names_as_text_and_explain_each_zero(course, report):
     assert (rows["007"]["first_name"], rows["007"]["last_name"]) == ("'=1+1", "Smith, Jr.")
     assert (rows["renamed"]["raw_score"], rows["renamed"]["score"]) == ("70.0", "60.0")
     assert rows["renamed"]["status"] == "to mark by hand"
+    assert rows["007"]["status"] == "TIME NOT READ"
     zeros = {student: row["status"] for student, row in rows.items() if row["score"] == "0.0"}
     assert zeros == {"absent": "no submission"} | dict.fromkeys(
         ["crashing", "unreadable", "misfiled", "stranger"], "NOT MARKED"
@@ -260,7 +264,7 @@ def test_nbgraders_own_commands_repair_and_export_alike(course, report):
 
 
 def test_a_second_run_marks_only_what_changed_and_keeps_marks_given_by_hand(course, report):
-    """This changes the class, so it comes last."""
+    """This changes the class, so it comes after the others that read it."""
     with open_gradebook(course) as book:
         book.find_grade("written-ascent", NAME, NAME, "007").manual_score = 8
         book.db.commit()
@@ -278,3 +282,30 @@ def test_a_second_run_marks_only_what_changed_and_keeps_marks_given_by_hand(cour
     assert "crashing" not in grades(course)
     assert untouched.stat().st_mtime == marked_at
     assert again["mangled"] == report["mangled"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ([NAME, "--due=2027-01-15 17:00 CST"], "Write it like 2027-01-15 17:00 -05:00"),
+        ([NAME, NAME, "--due=2027-01-15 17:00"], "one assignment at a time"),
+    ],
+)
+def test_a_doubtful_due_date_is_refused(course, arguments, message):
+    assert message in python(course, "mark.py", *arguments, status=2)
+
+
+def test_a_new_due_date_is_applied_to_marked_work_and_a_refused_time_fails_the_run(tmp_path):
+    course = set_up(tmp_path, [NAME], FILES)
+    with open(course / "nbgrader_config.py", "a") as config:
+        config.write("c.LatePenalty.points_per_day = 5\n")
+    hand_in(course, "late", NAME, RIGHT)
+    stamp = course / "submitted" / "late" / NAME / "timestamp.txt"
+    stamp.write_text("2027-01-15 9:30 PM -0500", encoding="utf-16")
+    assert "with no due date" in python(course, "mark.py", NAME)
+    printed = python(course, "mark.py", NAME, "--due", "2027-01-15 5:00 PM America/New_York")
+    assert "due Fri 15 Jan 2027 22:00:00 UTC" in printed
+    assert grades(course)["late"]["score"] == "65.0"
+    stamp.write_text("01/02/2027 21:30")
+    assert "due Fri 15 Jan 2027 22:00:00 UTC" in python(course, "mark.py", NAME, status=1)
+    assert grades(course)["late"]["status"] == "TIME NOT READ"
