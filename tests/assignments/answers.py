@@ -136,3 +136,82 @@ def make_sic(pilot, h, given, derivatives):
     return lambda r, edf: criterion(np.zeros((len(r), edf)), r, h, np.ones(edf))""",
         },
     }
+
+
+# Right answers by another route, which no check may refuse.
+ALSO_RIGHT = {
+    ("1-splines", "splines"): """
+def bump(t, d):
+    if d == 0:
+        return (t >= 0) & (t < 1)
+    return (t * bump(t, d - 1) + (d + 1 - t) * bump(t - 1, d - 1)) / d
+def periodic_splines(u, q):
+    return np.column_stack([bump(np.mod(q * u - j, q), 2) for j in range(q)])""",
+    ("1-splines", "waves"): """
+def wave_matrix(M):
+    q, rows = len(M), [np.ones(len(M))]
+    for k in range(1, q):
+        rows += [wave(2 * np.pi * k * np.arange(q) / q) for wave in (np.cos, np.sin)]
+    return [g / np.sqrt(g @ M @ g) for g in rows[:q]]""",
+    ("2-modal-em", "kernel"): """
+def logistic_kernel(residuals, h):
+    return (1 - np.tanh(np.clip(residuals / h, -50, 50) / 2) ** 2) / (4 * h)""",
+    ("2-modal-em", "weights"): """
+from scipy.special import expit
+def logistic_weights(residuals, h):
+    r = np.where(np.abs(residuals) < 1e-6, 1e-6, residuals)
+    s = expit(r / h)
+    return s * (1 - s) * (2 * s - 1) / (h**2 * r)""",
+    ("2-modal-em", "climb"): """
+def climb(step, height, start, tol=1e-6, max_steps=5000):
+    path = [start]
+    while len(path) <= max_steps:
+        now = path[-1]
+        path.append(max([step(now), now + 2 * (step(now) - now)], key=height))
+        if all(abs(path[-1] - now) < tol):
+            return path
+    raise RuntimeError""",
+    ("3-bandwidth", "derivatives"): """
+from scipy.special import expit
+def logistic_derivatives(residuals, h):
+    s = expit(residuals / h)
+    return s * (1 - s) * (1 - 2 * s) / h**2, s * (1 - s) * (1 - 6 * s + 6 * s**2) / h**3""",
+    ("3-bandwidth", "choice"): """
+from scipy.stats import median_abs_deviation
+def narrowest_bandwidth(residuals, variance):
+    m = median_abs_deviation(residuals, scale="normal")
+    tried = {h: variance(residuals, h) for h in [0.1 * m * 1.1**j for j in range(35)] if m}
+    if min(tried.values(), default=np.inf) == np.inf:
+        raise ValueError
+    return min(h for h, V in tried.items() if V / min(tried.values()) <= 1.05)""",
+    ("4-scad", "penalty"): """
+def cubic_slope(size, lam):
+    return np.where(size < 3 * lam, lam - size**2 / (9 * lam), 0)
+def cubic_penalty(size, lam):
+    return np.where(size < 3 * lam, lam * size - size**3 / (27 * lam), 2 * lam**2)""",
+    ("4-scad", "step"): """
+def penalised_step(design, y, coef, weights, groups, lams, slope):
+    W, S = np.diag(weights), np.zeros((len(coef), len(coef)))
+    for g, lam in zip(groups, lams):
+        size = np.sqrt(np.sum(coef[g] ** 2))
+        S[g, g] = slope(size, lam) / (size + 1e-6)
+    return np.linalg.inv(design.T @ W @ design + len(y) * S) @ design.T @ W @ y""",
+    ("6-analysis", "repair"): """
+clean = data.groupby("ticket", as_index=False).first().set_index("ticket", drop=False)
+short = clean.groupby("depot")["distance"].transform("max") < 8
+clean["distance"] = clean["distance"].mask(short, (1.61 * clean["distance"]).round(2))""",
+    ("6-analysis", "hits"): """
+from sklearn.model_selection import LeaveOneGroupOut, cross_val_predict
+def hit_rate(model, X, y, groups, tolerance):
+    promised = cross_val_predict(model, X, y, groups=groups, cv=LeaveOneGroupOut())
+    return (y - promised).abs().le(tolerance).mean()""",
+    ("6-analysis", "rush"): """
+def study_rush(log):
+    import modevcm
+    fit = modevcm.ModeVCM(index="hour")
+    fit.fit(X=log.loc[:, COLUMNS], y=log["minutes"].to_numpy())
+    fit.summary()
+    cost, (lower, _) = fit.coef_at(list(HOURS)).distance, fit.bands(values=HOURS)
+    rush = longest_stretch(HOURS, lower.distance.values, cost.mean())
+    return cost.idxmax(), 8 * cost.max() - 8 * cost.min(), rush""",
+}

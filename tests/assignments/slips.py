@@ -24,6 +24,9 @@ FLOOR = "np.maximum(np.abs(residuals) / h, 1e-8)"
 MOVE = "np.abs(path[-1] - path[-2]).max()"
 ROOT = "lam * (9 - np.sqrt(117 - 36 * length / lam)) / 2"
 BEST = "min(history[i:], key=np.sum)"
+START = "### BEGIN SOLUTION"
+SCALED = "np.abs(residuals) / h"
+LINEAR = "M = (4 * (e := np.eye(len(M))) + np.roll(e, 1, 1) + np.roll(e, -1, 1)) / (6 * len(M))"
 
 # The first slip of each question is also handed in to nbgrader.
 EDITS = {
@@ -39,6 +42,8 @@ EDITS = {
         ("0.75 - (t - 1.5) ** 2", "0.75 + (t - 1.5) ** 2", "not elsewhere"),
         ("t < 1, t < 2,", "t < 1, (t > 1) & (t < 2),", "At a knot"),
         ("pieces)", "pieces).T", "a row per index value"),
+        ("np.arange(q)) % q", "np.arange(q)) % min(q, 5)", "For q = 6"),
+        (START, "u *= q; u = u / q", "arguments unchanged"),
     ],
     ("1-splines", "gram"): [
         ("sum(bands)", "np.max(bands, axis=0)", "both ends"),
@@ -48,6 +53,12 @@ EDITS = {
         ("-2: 1, -1: 26, 0: 66, 1: 26, 2: 1", "-1: 26, 0: 66, 1: 26", "second neighbours"),
         ("-2: 1, -1: 26, ", "", "symmetric"),
         ("sum(bands) / (120 * q)", "np.round(sum(bands) / (120 * q), 6)", "exact"),
+        ("(120 * q)", "(120 * q) + 1e-9 * (q != 8)", "Are they exact?"),
+        (
+            "np.roll(np.eye(q), shift, axis=1)",
+            "np.roll(np.eye(q), shift * (q > 3), 1)",
+            "q = 3",
+        ),
     ],
     ("1-splines", "waves"): [
         ("waves @ M @ waves.T", "waves @ waves.T / len(M)", "g @ M @ g = 1"),
@@ -58,6 +69,10 @@ EDITS = {
         ("np.sin(angle)", "-np.sin(angle)", "the sine of"),
         ("row % 2 == 1", "row % 2 == 0", "cosine and then the sine"),
         ("[:, None]\n    ### END", "\n    ### END", "Row 0 is all ones"),
+        (START, LINEAR, "the M that you are given"),
+        ("(row + 1) // 2", "(row + 1) // 2 * np.where(row > 5, -1, 1)", "wrong sign"),
+        ("return waves", "return np.where(row == 0, -1, 1) * waves", "Row 0 is all ones"),
+        (START, "M *= 2; M = M / 2", "arguments unchanged"),
     ],
     ("2-modal-em", "kernel"): [
         ("(h * (1 + decay) ** 2)", "(1 + decay) ** 2", "divide K by h"),
@@ -65,6 +80,11 @@ EDITS = {
         ("np.abs(residuals) / h", "np.abs(residuals)", "exponent is -r/h"),
         ("np.abs(residuals) / h", "np.abs(residuals) * h", "exponent is -r/h"),
         ("-np.abs(residuals)", "-residuals", "overflows"),
+        (START, "residuals /= h; residuals = residuals * h", "arguments unchanged"),
+        (START, "h = 0.4", "the h that you are given"),
+        ("(h * (1", "(0.4 * (1", "the h that you are given"),
+        (SCALED, f"np.minimum({SCALED}, 20)", "K_h is 0"),
+        ("return decay", "return (np.abs(residuals) < 10 * h) * decay", "clip the tails"),
     ],
     ("2-modal-em", "weights"): [
         ("h**3", "h**2", "powers of h"),
@@ -82,6 +102,11 @@ EDITS = {
             "Close to zero",
         ),
         (FLOOR, "np.where(residuals == 0, 1e-8, residuals / h)", "overflows"),
+        (START, "residuals /= h; residuals = residuals * h", "arguments unchanged"),
+        (START, "h = 0.4", "the h that you are given"),
+        ("return fall", "return (z < 10) * fall", "clip the tails"),
+        (WEIGHT, f"np.where(z < 1e-6, 1.953125, {WEIGHT})", "return the limit"),
+        (FLOOR, f"np.where({SCALED} < 0.1, 1e-8, {SCALED})", "only very close to zero"),
     ],
     ("2-modal-em", "climb"): [
         ("height(safe)", "height(path[-1])", "beats the start but not the safe point"),
@@ -100,6 +125,10 @@ EDITS = {
         ("raise RuntimeError", "return np.array(path)  # ", "must raise RuntimeError"),
         ("range(max_steps)", "range(max_steps + 1)", "must raise RuntimeError"),
         ("range(max_steps)", "range(1, max_steps)", "is enough"),
+        (MOVE, "(path[-2] - path[-1]).max()", "up or down"),
+        (MOVE, "abs(path[-1][0] - path[-2][0])", "every entry"),
+        ("< tol", "< tol or height(path[-1]) == height(path[-2])", "height does not change"),
+        ("np.array(path)", "np.array(path[: -1 if tol < 1e-5 else None])", "length zero"),
     ],
     ("3-bandwidth", "derivatives"): [
         ("(2 * h**2)", "(2 * h)", "curvature is off by a constant"),
@@ -109,6 +138,9 @@ EDITS = {
         ("-density * t", "density * t", "falls after it"),
         ("(3 * t**2 - 1)", "(t**2 - 1)", "product rule"),
         ("(1 - t**2) /", "4 * (e := np.exp(-residuals / h)) / (1 + e) ** 2 /", "overflows"),
+        (START, "residuals /= h; residuals = residuals * h", "arguments unchanged"),
+        (START, "h = 0.4", "the h that you are given"),
+        ("(1 - t**2) /", "(np.abs(residuals) < 10 * h) * (1 - t**2) /", "clip the tails"),
     ],
     ("3-bandwidth", "variance"): [
         (" if F < 0 else np.inf", "", "still negative"),
@@ -122,6 +154,9 @@ EDITS = {
         ("np.mean(slopes**2)", "np.sum(slopes**2)", "mean of the squared slopes"),
         ("F**2", "abs(F)", "just G / F²"),
         ("F**2", "F**2 / residuals.var()", "just G / F²"),
+        ("np.sqrt(len(residuals))", "2", "n counts all"),
+        ("np.sqrt(len(residuals))", "(len(residuals) / 2)", "n counts all"),
+        ("else np.inf", "else None", "not None"),
     ],
     ("3-bandwidth", "choice"): [
         ("residuals - np.median(residuals)", "residuals", "distance from the median"),
@@ -136,6 +171,19 @@ EDITS = {
         ("(variances).any()", "(variances).all()", "Pass over infinite"),
         ("not np.isfinite(variances).any()", "False", "no variance is finite"),
         ("mad == 0", "False", "m is zero"),
+        ("1.05 * variances", "1.055 * variances", "just above that"),
+        ("variances <= 1.05", "variances < 1.05", "exactly 1.05 times"),
+        (
+            "np.median(np.abs(residuals - np.median(residuals)))",
+            "4 * (len(residuals) > 4)",
+            "Take m",
+        ),
+        (
+            "widths[variances <=",
+            "widths[: np.isfinite(variances).sum()][variances[np.isfinite(variances)] <=",
+            "its own h",
+        ),
+        (START, "residuals.sort()", "as they came"),
     ],
     ("4-scad", "penalty"): [
         ("return lam * np.maximum", "return np.maximum", "starts at λ"),
@@ -147,6 +195,13 @@ EDITS = {
         ("(27 * lam)", "(9 * lam)", "integral of the slope"),
         ("np.minimum(size, 3 * lam)", "np.minimum(size, 3)", "its value at 3λ"),
         ("np.minimum(size, 3 * lam)", "size * (size < 3 * lam)", "its value at 3λ"),
+        (START, "lam = 0.4", "the λ that you are given"),
+        ("np.minimum(size, 3 * lam)", "np.minimum(size, 1.2)", "the λ that you are given"),
+        (
+            "np.minimum(size, 3 * lam)",
+            "np.where(size < 3.7 * lam, size, 3 * lam)",
+            "meet at 3λ",
+        ),
     ],
     ("4-scad", "shrink"): [
         ("root = lam * ", "root = ", "every λ"),
@@ -161,6 +216,12 @@ EDITS = {
         ("z * root / length", "np.abs(z) * root / length", "direction"),
         ("np.zeros(len(z))", "0", "a vector"),
         ("np.zeros(len(z))", "0 * z / length", "Do not divide"),
+        (START, "lam = 0.4", "λ = 0.125"),
+        ("np.zeros(len(z))", "np.zeros(2)", "as long as z"),
+        ("np.linalg.norm(z)", "np.linalg.norm(z[:2])", "5 entries"),
+        ("length >= 3 * lam", "length >= 3.1 * lam", "From length 3λ on"),
+        ("return z.copy()", "return", "not None"),
+        ("return z * root / length", "z *= root / length; return z", "arguments unchanged"),
     ],
     ("4-scad", "step"): [
         ("(theta + 1e-6)", "max(theta, 1e-6)", "the sum θ + δ"),
@@ -177,6 +238,9 @@ EDITS = {
         ("slope(theta, lam)", "cubic_slope(theta, lam)", "slope that you are given"),
         ("np.linalg.norm(coef[columns])", "np.sum(coef[columns] ** 2)", "Euclidean norm"),
         ("ridge[columns]", "ridge[:]", "in no group"),
+        ("slope(theta, lam) /", "(slope(theta, lam) > 0) * lam /", "what slope returns"),
+        ("len(y) *", "9 *", "60 rows"),
+        ("* weights", "* weights.clip(0.1)", "small weights"),
     ],
     ("5-two-step", "sic"): [
         ("C / 2", "C", "(C / 2)"),
@@ -188,6 +252,8 @@ EDITS = {
         ("h).mean())", "h).sum())", "the mean of K"),
         ("h).sum()", "h).mean()", "the sum of the kernel"),
         ("kernel(residuals, h).sum", "kernel(pilot_residuals, h).sum", "that sic is given"),
+        (START, "h = 0.4", "from the arguments"),
+        ("n = len(pilot_residuals)", "n = 5", "from the arguments"),
     ],
     ("5-two-step", "prune"): [
         ("lam / norms", "np.full(len(groups), lam)", "divided by its Euclidean norm"),
@@ -203,6 +269,9 @@ EDITS = {
         ("[1], m.sum())", "[1], np.count_nonzero(fit(m)[0]))", "edf counts"),
         ("return min", "return max", "least score"),
         (", m.sum()))", ",))", "In a tie"),
+        ("penalised[group].any()", "(penalised[group] > 0).any()", "none is positive"),
+        ("smaller[group] =", "smaller[group.any(axis=1), 1:] =", "groups are constants"),
+        ("m.sum()), m.sum()))", "m.sum()), m.sum())) * 1", "Boolean"),
     ],
     ("5-two-step", "rounds"): [
         (BEST, "free", "smallest model in it"),
@@ -219,12 +288,22 @@ EDITS = {
         ("labels = free[:, :2].sum(axis=1)", "pass", "the new labels"),
         ("raise RuntimeError", "return free  # ", "must raise RuntimeError"),
         ("range(max_rounds)", "range(1, max_rounds)", "is enough"),
+        (BEST, "history[i:][:2][-1]", "Any round of the cycle"),
+        ("np.array_equal(earlier, free)", "earlier.sum() == free.sum()", "entry by entry"),
+        (BEST, f"{BEST} * 1", "Boolean"),
     ],
     ("5-two-step", "parts"): [
         ("(h * (1 + decay) ** 2)", "(1 + decay) ** 2", "logistic_kernel is wrong"),
         ("h**3", "h**2", "logistic_weights is wrong"),
         ("(27 * lam)", "27", "cubic_penalty is wrong"),
         ("def wave_matrix", "def waves", "Paste in your wave_matrix"),
+        ("decay = np.exp(", "h = 0.4; decay = np.exp(", "logistic_kernel is wrong"),
+        ("(27 * lam)", "10.8", "cubic_penalty is wrong"),
+        ("< tol", "< 1e-6", "from climb"),
+        ("sum(bands) / (120 * q)", "list(sum(bands) / (120 * q))", "not a list"),
+        ("ddof=1", "ddof=0", "cautious_variance is wrong"),
+        ("1.4826 * ", "", "narrowest_bandwidth is wrong"),
+        ("len(y) *", "", "penalised_step is wrong"),
     ],
     ("6-analysis", "repair"): [
         ("*= 1.609344", "/= 1.609344", "familiar factor"),
@@ -236,6 +315,8 @@ EDITS = {
         (".copy()", '.query("minutes < 60").copy()', "however slow"),
         (".copy()", '.round({"minutes": 0})', "Leave minutes"),
         (".copy()", ".reset_index()", "the columns of data"),
+        ("*= 1.609344", "*= 1.609344\nclean = clean.update(clean)", "not NoneType"),
+        (".copy()", '.astype({"rain": object})', "as numbers"),
     ],
     ("6-analysis", "stretch"): [
         ("> level", ">= level", "strictly"),
@@ -246,6 +327,12 @@ EDITS = {
         ("max(runs,", "max(list(runs)[::-1],", "the earlier"),
         ("run[1] - run[0]", "0", "the longest run"),
         ("run[1] - run[0]", "np.ptp(hours.searchsorted(run))", "not in points"),
+        ("> level", "> 2.5", "the level that you are given"),
+        (
+            "max(runs,",
+            "max([r for r in runs if r[1] < hours[-1] or r[0] == hours[0]],",
+            "reaches the last hour",
+        ),
     ],
     ("6-analysis", "hits"): [
         ("X[~out], y[~out]", "X, y", "the other groups"),
@@ -255,6 +342,13 @@ EDITS = {
         ("np.abs(y[out] - promised)", "(y[out] - promised)", "each error's size"),
         ("+= np.sum(", "+= len(y) / groups.nunique() * np.mean(", "pool the rows"),
         ("hits / len(y)", "hits", "a share"),
+        ("predict(X[out])", "predict(X[: out.sum()])", "reads X"),
+        (
+            "y[out] - promised",
+            "y.iloc[np.flatnonzero(groups.sort_values() == name)] - promised",
+            "its own row",
+        ),
+        ("hits / len(y)", "round(hits / len(y), 3)", "Do not round"),
     ],
     ("6-analysis", "rush"): [
         ('[0]["distance"]', '[1]["distance"]', "lower edge"),
@@ -266,11 +360,18 @@ EDITS = {
         ("8 * ", "", "8 km"),
         ("- cost.min()", "- cost.mean()", "less the least"),
         ('log[COLUMNS], log["minutes"]', 'clean[COLUMNS], clean["minutes"]', "you are passed"),
+        ("fit(log[COLUMNS]", 'fit(log.drop(columns=["depot", "minutes"])', "the COLUMNS"),
+        ('index="hour"', 'index="hour", period=24', "their defaults"),
+        ("cost.mean()", "np.median(cost)", "the mean of the coefficient"),
+        ("cost.min()), rush", "cost.min()), rush[0]", "its first hour and its last"),
     ],
     ("6-analysis", "contest"): [
         (", 3)", ", 1.5)", "within 3 minutes"),
         ("in models", "in models[::-1]", "comes first"),
         ('log["depot"]', "pd.Series(log.index % 2, log.index)", "by depot"),
+        ("log[COLUMNS]", 'log.drop(columns=["depot", "minutes"])', "the COLUMNS"),
+        ('BSE(index="hour")', 'ModeVCM(index="hour")', "both ModeVCM and BSE"),
+        ("in models]", "in models][0]", "two hit rates"),
     ],
 }
 SLIPS = [Slip(*question, *edit) for question, edits in EDITS.items() for edit in edits]
