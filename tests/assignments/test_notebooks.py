@@ -5,8 +5,9 @@ import re
 import matplotlib.pyplot as plt
 import pytest
 
-from tests.assignments.answers import BUILT_ON, copied
+from tests.assignments.answers import ALSO_RIGHT, BUILT_ON, copied
 from tests.assignments.course import BOOK, NAMES, functions, points, read, solutions, sources
+from tests.assignments.mutations import mutants
 from tests.assignments.slips import FIRST_SLIP, SLIPS
 
 each_assignment = pytest.mark.parametrize("name", NAMES)
@@ -18,6 +19,8 @@ BEFORE = {
     "rush": ["identifier", "generator", "log", "repair", "check-repair", "stretch"],
     "contest": ["identifier", "generator", "log", "repair", "check-repair", "hits"],
 }
+QUESTIONS = list(FIRST_SLIP)
+FUNCTIONS = [pair for pair in QUESTIONS if pair[1] != "repair"]
 
 
 def visible_check(name, question):
@@ -86,8 +89,22 @@ def test_the_fifth_assembles_the_solutions_of_the_first_four():
 
 def test_the_teaching_page_offers_every_copy_and_no_source():
     page = (BOOK / "teaching.md").read_text(encoding="utf-8")
-    offered = re.findall(r"\{download\}`[^`]*<(.*?)>`", page)
-    assert offered == [f"assignments/release/{name}/{name}.ipynb" for name in NAMES]
+    copies = [f"assignments/release/{name}/{name}.ipynb" for name in NAMES]
+    assert re.findall(r"\]\(path:(.*?)\)", page) == copies  # on the site
+    assert re.findall(r"\]\((assignments/.*?)\)", page) == copies  # in JupyterLab
+
+
+def test_the_plan_reads_every_chapter_once_and_before_its_assignment():
+    page = (BOOK / "teaching.md").read_text(encoding="utf-8")
+    done, assigned = [], []
+    for week in re.findall(r"^\| \d+ \| \[\d.*", page, re.MULTILINE):
+        done += re.findall(r"\]\((\d\d)-", week)
+        for name in re.findall(r"release/(.*?)/", week):
+            line = re.search(r"\*\*Chapters:\*\*.*", read(name).cells[0].source)[0]
+            assert set(map(int, re.findall(r"\d+", line))) <= set(map(int, done))
+            assigned.append(name)
+    assert sorted(done) == sorted(chapter.name[:2] for chapter in BOOK.glob("[0-9]*.ipynb"))
+    assert assigned == NAMES
 
 
 def test_every_coding_question_has_slips():
@@ -97,13 +114,60 @@ def test_every_coding_question_has_slips():
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("slip", SLIPS, ids=lambda slip: f"{slip.question}-{slip.hint}")
-def test_the_visible_check_catches_a_slip_and_hints_at_it(run, slip):
+def test_the_visible_check_catches_a_slip_and_hints_at_it(run, slip, capsys):
     name, question = slip.name, slip.question
     namespace = run(name, *BEFORE.get(question, []), definitions(slip.answer))
+    capsys.readouterr()
     with pytest.raises(AssertionError, match=re.escape(slip.hint)):
         exec(visible_check(name, question), namespace)
     with pytest.raises(AssertionError):  # nor does a second try in marking forgive it
         exec(sources(name)[f"check-{question}"], namespace)
+    assert not capsys.readouterr().out
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(("name", "question"), [q for q in QUESTIONS if q[1] != "parts"])
+def test_no_mutant_passes_the_visible_check_and_fails_in_marking(run, name, question):
+    given = run(name, *BEFORE.get(question, []))
+    visible = compile(visible_check(name, question), "visible", "exec")
+    marking = compile(sources(name)[f"check-{question}"], "marking", "exec")
+
+    def passes(answer, check):
+        namespace = dict(given)
+        try:
+            exec(answer, namespace)
+            exec(check, namespace)
+        except Exception:
+            return False
+        return True
+
+    model = definitions(sources(name)[question])
+    assert passes(model, visible)
+    survivors = [answer for answer in mutants(model) if passes(answer, visible)]
+    assert len(survivors) < len(list(mutants(model)))
+    assert [answer for answer in survivors if not passes(answer, marking)] == []
+
+
+@pytest.mark.parametrize(("name", "question"), FUNCTIONS)
+@pytest.mark.parametrize("result", ["None", "'text'", "np.ones((2, 2, 2))", "[1, [2]]", "0.5"])
+def test_an_answer_of_the_wrong_kind_gets_a_hint(run, name, question, result):
+    answers = [f"{f} = lambda *_, **__: {result}" for f in functions(sources(name)[question])]
+    namespace = run(name, *BEFORE.get(question, []), *answers)
+    with pytest.raises(AssertionError, match=r"\w+ \w+"):
+        exec(visible_check(name, question), namespace)
+
+
+@pytest.mark.parametrize(("name", "question"), ALSO_RIGHT)
+def test_a_right_answer_by_another_route_passes(run, name, question):
+    run(name, *BEFORE.get(question, []), ALSO_RIGHT[name, question], f"check-{question}")
+
+
+@each_assignment
+def test_a_check_reports_success_last_of_all(name):
+    for number, check in enumerate(points(name, "check-"), 1):
+        for text in sources(name)[check], visible_check(name, check.removeprefix("check-")):
+            assert text.endswith(f'\nprint("Question {number}: all checks pass.")')
+            assert text.count("print(") == 1
 
 
 @pytest.mark.parametrize(
@@ -145,18 +209,35 @@ def test_an_answer_that_makes_up_for_an_earlier_slip_keeps_its_points(run):
 
 
 @pytest.mark.parametrize(
-    ("question", "answer"),
+    ("question", "numbers"),
     [
-        ("rush", "study_rush = lambda log: (15.4, 14.75, (12.5, 18.3))"),
-        ("contest", "contest = lambda log: (0.513, 0.483)"),
+        ("rush", "(15.4, 29.63, (13.5, 17.4))"),
+        ("contest", "(51 / 300, 59 / 300)"),
     ],
 )
-def test_the_numbers_of_a_visible_check_fail_the_hidden_one(run, question, answer):
+def test_the_numbers_of_a_visible_check_fail_the_hidden_one(run, capsys, question, numbers):
+    answer = definitions(sources("6-analysis")[question]).replace("return", "_ =")
+    answer += f"return {numbers}"
     namespace = run(
         "6-analysis", *BEFORE[question], answer, visible_check("6-analysis", question)
     )
+    assert capsys.readouterr().out.count("all checks pass") == 2  # question 1 and this one
     with pytest.raises(AssertionError, match="your own"):
         exec(sources("6-analysis")[f"check-{question}"], namespace)
+    assert not capsys.readouterr().out
+
+
+@pytest.mark.filterwarnings("ignore::modevcm.FitWarning")
+@pytest.mark.parametrize("question", ["rush", "contest"])
+def test_the_checks_of_assignment_6_hold_when_the_estimators_move(run, monkeypatch, question):
+    namespace = run(
+        "6-analysis", *BEFORE[question], definitions(sources("6-analysis")[question])
+    )
+    for method in namespace["ModeVCM"], namespace["BSE"]:
+        monkeypatch.setattr(
+            method, "fit", lambda self, X, y, fit=method.fit: fit(self, X, 2 * y)
+        )
+    exec(sources("6-analysis")[f"check-{question}"], namespace)
 
 
 def test_the_warning_that_assignment_6_announces_comes_and_the_checks_are_quiet(run, recwarn):
