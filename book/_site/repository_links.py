@@ -15,6 +15,7 @@ from sphinx.application import Sphinx
 from sphinx.config import Config
 
 COLAB_BRANCH = "colab-notebooks"
+INSTALL = "```text\npython -m pip install {}\n```\n"
 PAGE_LINK = re.compile(r"\]\((?:(?P<name>[\w-]+)\.(?:md|ipynb))?(?:#(?P<anchor>[^)]+))?\)")
 
 
@@ -35,15 +36,21 @@ def site_address(config: Config) -> str:
 
 
 def configure(app: Sphinx, config: Config) -> None:
-    """Switch the buttons on or off, and tell the pages how to install the package."""
+    """Switch the buttons on or off."""
     options = config.html_theme_options
     options["repository_url"] = (options["repository_url"] or "").rstrip("/")
     options["repository_url"] = options["repository_url"].removesuffix(".git")
-    config.myst_substitutions["requirement"] = requirement(config) or "path/to/the/checkout"
     if requirement(config):
         options.update(use_repository_button=True, use_issues_button=True)
     else:
         options["launch_buttons"] = {}
+
+
+def offer_address(app: Sphinx, page: str, source: list[str]) -> None:
+    """Where a page installs the package from a copy, add how to do so from the address."""
+    if address := requirement(app.config):
+        local, remote = INSTALL.format("."), INSTALL.format(address)
+        source[0] = source[0].replace(local, f"{local}\nOr, with no copy of it:\n\n{remote}")
 
 
 def redirect_colab(
@@ -91,5 +98,6 @@ def write_colab_copy(app: Sphinx, page: str) -> None:
 
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("config-inited", configure)
+    app.connect("source-read", offer_address)
     app.connect("html-page-context", redirect_colab, priority=600)  # after the theme's
     return {"parallel_read_safe": True, "parallel_write_safe": True}

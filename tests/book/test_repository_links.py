@@ -46,7 +46,8 @@ def build_with(address, folder):
 def test_without_an_address_none_is_invented(tmp_path):
     links, how_to_run = build_with("", tmp_path)
     assert links == set()
-    assert "pip install path/to/the/checkout" in how_to_run
+    assert re.findall(r"pip install (?!-r)\S+", how_to_run) == ["pip install ."]
+    assert "top folder of your copy of the repository" in how_to_run
     assert not (tmp_path / "_build/colab").exists()
 
 

@@ -1,5 +1,6 @@
 """The files of the built site. These tests need no browser."""
 
+import re
 from functools import cache
 from urllib.parse import unquote, urlsplit
 
@@ -48,6 +49,14 @@ def test_chapter_can_be_downloaded_as_a_notebook(site, chapter):
     page = site / "book" / f"{chapter.stem}.html"
     button = parse(page).select_one("a.btn-download-source-button")
     assert (page.parent / button["href"]).read_bytes() == chapter.read_bytes()
+
+
+@each_page
+def test_a_pages_download_holds_no_template(site, name):
+    page = site / f"{name}.html"
+    source = page.parent / parse(page).select_one("a.btn-download-source-button")["href"]
+    if source.suffix == ".md":
+        assert re.findall(r"\{\{ .*|\{% .*", source.read_text(encoding="utf-8")) == []
 
 
 def test_the_students_copies_are_offered(site):
