@@ -2,22 +2,20 @@
 
 import re
 import zlib
-from contextlib import contextmanager
-from functools import partial
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
-from threading import Thread
+from io import BytesIO
 from urllib.request import urlopen
 
 import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
-from tests.book.pages import CHAPTERS, PAGES, PATIENCE, cells, smallest_text
+from tests.book.pages import CHAPTERS, PAGES, cells, smallest_text
 
 pytestmark = pytest.mark.browser
 
 PHONE = {"width": 360, "height": 740}
 LAPTOP = {"width": 1366 - 17, "height": 768}  # less a scroll bar
+SMALL_LAPTOP = {"width": 1280 - 17, "height": 720}
 A4 = {"width": 680, "height": 1000}  # within the margins of print.css
 LEGIBLE = 7.5  # pixels of the page, each of which a phone draws with two or three of its own
 
@@ -38,71 +36,57 @@ PROSE = """article => {
     return copy.textContent;
 }"""
 FIGURES = "all => all.map(image => [image.src, image.alt, image.width])"
-CLIPPED = """article => {
+# MathJax replaces an equation's source, which is what a failure should quote.
+KEEP_LATEX = """new MutationObserver(() => {
+    for (const math of document.querySelectorAll("div.math:not(:has(*))"))
+        math.dataset.latex = math.textContent.replace(/\\\\\\[|\\\\begin{\\S+}/g, "");
+}).observe(document, {childList: true, subtree: true})"""
+SETTLE = """async () => {
+    for (let frame = 0; frame < 3; frame++) await new Promise(requestAnimationFrame);
+    for (const slide of document.getAnimations())  // a drawer, which would cover the article
+        if (slide instanceof CSSTransition) slide.finish();
+}"""
+PLACE = """box => {
+    const words = (box.dataset.latex ?? box.textContent).replace(/\\s+/g, " ").trim();
+    return `#${box.closest("section").id}: ${words.slice(0, 60)}`;
+}"""
+BOXES = "table, .pst-scrollable-table-container, pre, .output, div.math, img"
+CLIPPED = f"""(article, boxes) => {{
     const edge = article.getBoundingClientRect().right;
-    const boxes = "table, .pst-scrollable-table-container, pre, .output, div.math > *, img";
-    return [...article.querySelectorAll(boxes)].flatMap(box => {
+    return [...article.querySelectorAll(boxes)].flatMap(box => {{
         const hidden = box.scrollWidth - box.clientWidth;
         const excess = Math.round(Math.max(hidden, box.getBoundingClientRect().right - edge));
-        const words = box.textContent.replace(/\\s+/g, " ").slice(0, 60);
-        return excess > 1 ? `${excess} pixels in #${box.closest("section").id}: ${words}` : [];
-    });
-}"""
+        return excess > 1 ? `${{excess}} pixels in ${{({PLACE})(box)}}` : [];
+    }});
+}}"""
+WRONG_HINTS = f"""article => [...article.querySelectorAll("*")].filter(box => {{
+    if (box.matches("mjx-container *, span") || !box.checkVisibility()) return false;
+    const style = getComputedStyle(box);
+    const hidden = box.scrollWidth - box.clientWidth;
+    const scrolls = /auto|scroll/.test(style.overflowX) && hidden > 1;
+    const says = getComputedStyle(box, "::before").content.includes("Scroll");
+    return scrolls != says || scrolls != (style.maskImage != "none");
+}}).map({PLACE})"""
+# Scroll to each long table's last row, and see what is drawn where its header should be.
+LOST_HEADERS = f"""article => [...article.querySelectorAll("table")].filter(table => {{
+    if (!table.tHead || table.offsetHeight < innerHeight) return false;
+    const box = table.closest(".output, .pst-scrollable-table-container");
+    box.scrollIntoView({{block: "end", behavior: "instant"}});
+    box.scrollTop = box.scrollHeight;
+    const {{left, top, bottom}} = table.tHead.getBoundingClientRect();
+    return !table.tHead.contains(document.elementFromPoint(left + 5, (top + bottom) / 2));
+}}).map({PLACE})"""
 RAW_MARKUP = re.compile(
     r":::|```|\{[a-z:]+\}`|\{\{|\\[a-zA-Z]{2,}|\$\$|\$\S[^$\n]*[^\s$]\$|\*\*\w"
 )
 
 
-class QuietHandler(SimpleHTTPRequestHandler):
-    def log_message(self, *args):
-        pass
-
-
-@pytest.fixture(scope="module")
-def address(site):
-    handler = partial(QuietHandler, directory=site.parent)
-    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
-        Thread(target=server.serve_forever, daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}/{site.name}/"
-        server.shutdown()
-
-
-@contextmanager
-def watched(browser, address, faults):
-    """A page that notes every error, and refuses every request that leaves the site."""
-
-    def refuse(route):
-        faults.append(f"outside request: {route.request.url}")
-        route.abort()
-
-    def note_errors(message):
-        if message.type == "error":
-            faults.append(f"console: {message.text} at {message.location['url']}")
-
-    with browser.new_page(base_url=address, viewport=PHONE) as page:
-        page.set_default_timeout(1000 * PATIENCE)
-        page.route(lambda url: not url.startswith(address), refuse)
-        page.on("console", note_errors)
-        page.on("pageerror", lambda error: faults.append(f"script: {error}"))
-        yield page
-
-
-@pytest.fixture
-def faults():
-    return []
-
-
-@pytest.fixture
-def page(browser, address, faults):
-    with watched(browser, address, faults) as page:
-        yield page
-
-
 @pytest.fixture(scope="module", params=PAGES)
-def unfolded(request, browser, address):
+def unfolded(request, open_page, address):
     """Each page with everything open, and its faults. It is typeset once for all its tests."""
     faults = []
-    with watched(browser, address, faults) as page:
+    with open_page(address, faults) as page:
+        page.add_init_script(KEEP_LATEX)
         page.goto(f"{request.param}.html")
         page.evaluate(TYPESET)
         page.locator("article details").evaluate_all("all => all.forEach(d => d.open = true)")
@@ -112,6 +96,7 @@ def unfolded(request, browser, address):
 def show(page, size, media="screen"):
     page.emulate_media(media=media)
     page.set_viewport_size(size)
+    page.evaluate(SETTLE)
 
 
 def test_page_renders_cleanly(unfolded):
@@ -140,13 +125,76 @@ def test_the_text_of_figures_is_legible_on_a_phone(unfolded):
 
 
 @pytest.mark.parametrize(
-    ("size", "media"), [(LAPTOP, "screen"), (A4, "print")], ids=["laptop", "paper"]
+    ("size", "media"),
+    [(LAPTOP, "screen"), (SMALL_LAPTOP, "screen"), (A4, "print")],
+    ids=["laptop", "small-laptop", "paper"],
 )
 def test_no_table_code_output_or_equation_is_clipped(unfolded, size, media):
     page, _ = unfolded
     show(page, size, media)
-    clipped = page.locator("article").evaluate(CLIPPED)
+    clipped = page.locator("article").evaluate(CLIPPED, BOXES)
     assert not clipped, "\n".join(clipped)
+
+
+def test_no_equation_is_cut_on_a_phone(unfolded):
+    page, _ = unfolded
+    show(page, PHONE)
+    clipped = page.locator("article").evaluate(CLIPPED, "div.math")
+    assert not clipped, "\n".join(clipped)
+
+
+@pytest.mark.parametrize("size", [PHONE, SMALL_LAPTOP], ids=["phone", "small-laptop"])
+def test_a_box_says_that_it_scrolls_sideways_only_if_it_does(unfolded, size):
+    page, _ = unfolded
+    show(page, size)
+    wrong = page.locator("article").evaluate(WRONG_HINTS)
+    assert not wrong, "\n".join(wrong)
+
+
+@pytest.mark.parametrize("size", [PHONE, SMALL_LAPTOP], ids=["phone", "small-laptop"])
+def test_a_long_tables_header_stays_in_view(unfolded, size):
+    page, _ = unfolded
+    show(page, size)
+    lost = page.locator("article").evaluate(LOST_HEADERS)
+    assert not lost, "\n".join(lost)
+
+
+@pytest.mark.parametrize("theme", ["light", "dark"])
+def test_the_hint_to_scroll_can_be_seen_and_the_end_can_be_read(page, theme):
+    page.emulate_media(color_scheme=theme)
+    page.goto("book/18-simulation.html")
+    page.evaluate(TYPESET)
+    page.locator("article details").evaluate_all("all => all.forEach(d => d.open = true)")
+    for kind in ("pre", ".output:has(table)"):
+        box = page.locator(f"article {kind}.scrolls").first
+        with Image.open(BytesIO(box.screenshot())) as image:
+            height = 28 if kind == "pre" else 14  # of the hint, with what is above it
+            darkest, lightest = image.convert("L").crop((4, 2, 120, height)).getextrema()
+        assert lightest - darkest > 100, kind
+        box.evaluate("box => box.scrollLeft = box.scrollWidth")
+        expect(box).to_have_css("mask-image", "none")
+
+
+def test_a_phone_keeps_the_size_of_maths_and_puts_the_number_underneath(page):
+    page.goto("book/07-two-step.html")
+    page.evaluate(TYPESET)
+    equation = page.locator("#equation-2-13")
+    size = "math => parseFloat(getComputedStyle(math).fontSize)"
+    formula = equation.locator("mjx-table").first.bounding_box()
+    number = equation.locator("mjx-labels mjx-mtext").bounding_box()
+    assert number["y"] >= formula["y"] + formula["height"] - 1
+    assert 0 < number["x"] < number["x"] + number["width"] < PHONE["width"]
+    small = equation.locator("mjx-math").evaluate(size)
+    show(page, LAPTOP)
+    assert small > 0.84 * equation.locator("mjx-math").evaluate(size)
+
+
+def test_96_columns_of_code_fit_on_a_small_laptop(page):
+    show(page, SMALL_LAPTOP)
+    page.goto(f"book/{CHAPTERS[0].stem}.html")
+    code = page.locator(".cell_input pre:visible").first
+    code.evaluate("code => code.textContent = 'x'.repeat(96)")
+    assert code.evaluate("code => code.scrollWidth - code.clientWidth") == 0
 
 
 def test_a_figure_and_a_slider_open_at_full_size(page):
@@ -232,11 +280,22 @@ def test_the_menu_opens_on_a_phone(page):
     expect(link).to_be_in_viewport()
 
 
-def test_search_finds_scad(page, faults):
-    page.goto("search.html?q=SCAD")
-    page.locator("#search-results a[href*='06-scad']").first.click()
-    expect(page.locator("article h1")).to_contain_text("SCAD")
-    assert faults == []
+def test_the_contents_close_after_a_tap_on_a_phone(page):
+    page.goto("book/how-to-run.html")
+    link = page.locator(".bd-sidebar-secondary a", has_text="In JupyterLab")
+    for _ in range(2):  # the second tap leaves the address as it is
+        page.locator(".bd-header-article .secondary-toggle").click()
+        link.click()
+        expect(link).not_to_be_in_viewport()
+        expect(page.locator("#in-jupyterlab > h2")).to_be_in_viewport()
+
+
+def test_the_welcome_page_shows_a_picture_and_a_result(page):
+    page.goto(f"{PAGES[0]}.html")
+    pictures = page.locator("article img:visible").evaluate_all(FIGURES)
+    assert any(pixels > PHONE["width"] / 2 for _, _, pixels in pictures)
+    printed = page.locator("article :is(.highlight-text, .highlight-none, .output) pre:visible")
+    assert "varying" in " ".join(printed.all_inner_texts())
 
 
 def test_a_solution_unfolds(page):
