@@ -24,7 +24,7 @@ execute:
   execute_notebooks: "off" # the site shows the stored outputs; `make test` checks them
 
 parse:
-  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath, substitution]
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
 
 html:
   favicon: book/_site/static/favicon.svg
@@ -34,6 +34,7 @@ sphinx:
     redirects: book/_site
     repository_links: book/_site
     section_links: book/_site
+    section_search: book/_site
   recursive_update: true
   config:
     # In full, to leave out Jupyter Book's sphinx_thebe, which raises a script error on each page.
@@ -43,6 +44,7 @@ sphinx:
       - redirects
       - repository_links
       - section_links
+      - section_search
       - sphinx.ext.autodoc
       - sphinx.ext.napoleon
       - sphinx-mathjax-offline
@@ -57,7 +59,6 @@ sphinx:
     mathjax3_config:
       chtml: # centring would leave a gap as wide as the equation's number, even on a phone
         displayAlign: left
-        displayIndent: 0.5em
     autodoc_member_order: bysource
     autodoc_typehints: none
     toc_object_entries_show_parents: hide
@@ -65,6 +66,7 @@ sphinx:
     nb_merge_streams: true
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code
+    templates_path: [book/_site/templates]
     html_static_path: [book/_site/static]
     html_css_files: [book.css, print.css]
     html_js_files: [book.js]
