@@ -32,6 +32,10 @@ parts:
     chapters:
       - file: book/18-simulation
       - file: book/19-boston
+  - caption: Appendices
+    chapters:
+      - file: book/a-fine-bases
+      - file: book/b-paper-settings
   - caption: Reference
     chapters:
       - file: book/notation

@@ -1,4 +1,4 @@
-"""Write the tables into the benchmarks page, between its markers."""
+"""Write the tables between their markers: on the benchmarks page, and in a chapter."""
 
 import re
 from collections.abc import Callable
@@ -9,6 +9,7 @@ import ablation
 import branches
 import faithful
 import mixed
+import nbformat
 import pandas as pd
 import shape
 import significance
@@ -17,6 +18,7 @@ import weak_effects
 from store import HERE, Run
 
 PAGE = HERE.parent / "book" / "benchmarks.md"
+CHAPTER = PAGE.with_name("11-modevcm.ipynb")  # it quotes one table
 MARKED = re.compile(r"(<!-- table: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 TABLES: dict[str, Callable[[Run], pd.DataFrame]] = {
@@ -63,12 +65,18 @@ def markdown(table: pd.DataFrame) -> str:
     return "".join(f"| {' | '.join(map(str, row))} |\n" for row in rows)
 
 
+def filled(text: str, run: Run) -> str:
+    """Some Markdown with this run's tables between its markers."""
+    return MARKED.sub(lambda at: f"{at[1]}\n{markdown(TABLES[at[2]](run))}\n{at[3]}", text)
+
+
 def write(run: Run, target: Path) -> None:
-    """Write the page, with this run's tables, to the target."""
-
-    def fill(match: re.Match[str]) -> str:
-        return f"{match[1]}\n{markdown(TABLES[match[2]](run))}\n{match[3]}"
-
-    text = MARKED.sub(fill, PAGE.read_text(encoding="utf-8"))
+    """Write the page to the target. If that is the book's own, the chapter follows it."""
+    text = filled(PAGE.read_text(encoding="utf-8"), run)
     target.parent.mkdir(parents=True, exist_ok=True)
     target.write_text(text, encoding="utf-8", newline="\n")
+    if target == PAGE:
+        notebook = nbformat.read(CHAPTER, as_version=4)
+        for cell in notebook.cells:
+            cell.source = filled(cell.source, run)
+        nbformat.write(notebook, CHAPTER)

@@ -59,7 +59,7 @@ def main() -> None:
         print(f"Wrote {len(results):,} fits to {target} after {minutes:.1f} minutes.")
     for target in PARTS:
         (folder / target.name).unlink()  # so that the next run starts from nothing
-    print("If the results changed, run `make refresh` and reread chapter 18.")
+    print("If the results changed, run `make refresh` and reread chapter 18 and appendix B.")
 
 
 if __name__ == "__main__":

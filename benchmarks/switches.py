@@ -47,7 +47,7 @@ def without_spread(visits: Visits, kept: Mask, *scales: Vector, only: Any = Visi
 
 def without_doubt(design: Any, model: Any, loss: Loss, residuals: Vector) -> Estimate:
     """Take the shift as exact."""
-    return select_and_fit(design, model, replace(loss, doubt=0 * loss.doubt), residuals)
+    return select_and_fit(design, model, replace(loss, offsets=0 * loss.offsets), residuals)
 
 
 def residuals_as_they_are(design: Any, model: Any, loss: Any, residuals: Vector) -> Vector:

@@ -22,7 +22,7 @@ from matplotlib.figure import Figure
 from nbclient import NotebookClient
 
 from modevcm.core.scad import scad, scad_slope
-from modevcm.teaching import COLORS, show_source, slider, use_style
+from modevcm.teaching import COLORS, claim, show_source, slider, use_style
 
 
 def shades(values, label="A shade of grey"):
@@ -143,3 +143,13 @@ def test_nbval_overlooks_a_sliders_pixels_but_not_a_stale_listing(tmp_path):
     )
     outcomes = re.findall(r"Cell \d (PASSED|FAILED)", done.stdout)
     assert outcomes == ["PASSED", "PASSED", "FAILED"], done.stdout
+
+
+def test_a_failed_claim_is_a_note_for_a_reader_and_an_error_for_the_tests(monkeypatch, capsys):
+    claim(True, "all is well")
+    with pytest.raises(AssertionError, match="that the labels are right"):
+        claim(False, "the labels are right")
+    assert capsys.readouterr().out == ""
+    monkeypatch.delenv("MODEVCM_STRICT")
+    claim(False, "the labels are right")
+    assert capsys.readouterr().out.startswith("Note: The text says that the labels are right.")

@@ -284,7 +284,7 @@ class ModeVCM(VaryingCoefficientRegressor):
         """Confidence bands for the coefficients.
 
         They come from the fit that has every term in as a curve, so they hold whatever the
-        labels are, and they allow for the bias of smoothing. A band is stretched where it must
+        labels are, and they allow for the bias of smoothing. A band is extended where it must
         be to hold the estimate, which therefore need not lie in its middle. Only a label that
         ``effects`` fixes as ``"constant"`` is taken on trust. Where a level, or a whole cycle,
         has no rows over a third of the index, a warning says so.

@@ -1,4 +1,4 @@
-"""Chapter 18's experiment: VCEM on Model 1, with one open choice changed at a time."""
+"""Appendix B's experiment: VCEM on Model 1, with one open choice changed at a time."""
 
 from dataclasses import replace
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Chapter 18's search for the reading of the paper that comes closest to its tables."""
+"""Appendix B's search for the variant (a reading of the paper) that is closest to its tables."""
 
 from dataclasses import replace
 from pathlib import Path

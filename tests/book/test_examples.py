@@ -23,3 +23,11 @@ def test_the_readme_links_to_files_that_exist():
     targets = re.findall(r'(?:\]\(|src=")([^)"#]+)', (ROOT / "README.md").read_text("utf-8"))
     assert targets
     assert [target for target in targets if not (ROOT / target).exists()] == []
+
+
+def test_the_welcome_page_shows_what_its_example_prints(capsys):
+    page = (ROOT / "book/welcome.md").read_text("utf-8")
+    example, shown = re.findall(r"```(?:python|text)\n(.*?)```", page, re.S)
+    exec(example, {})
+    plt.close("all")
+    assert capsys.readouterr().out.split() == shown.split()

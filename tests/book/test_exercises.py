@@ -1,5 +1,6 @@
 """The exercises. nbval runs their solutions, by way of chapter_runs.py."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -10,23 +11,19 @@ import pytest
 from tests.book.chapter_runs import exercises, solution, solution_code
 from tests.book.pages import CHAPTERS, ROOT, prose
 
-REPLICATIONS = ("18-simulation", "19-boston")  # the only chapters that need no exercises
-WITH_EXERCISES = [
-    chapter
-    for chapter in CHAPTERS
-    if chapter.stem not in REPLICATIONS or "### Exercise" in prose(chapter)
-]
+WITH_EXERCISES = [chapter for chapter in CHAPTERS if chapter.stem[0].isdigit()]  # no appendix
 each_chapter = pytest.mark.parametrize("chapter", WITH_EXERCISES, ids=lambda path: path.stem)
 
 EXERCISE = """### Exercise {0}
 <details><summary>Solution</summary>
 
 ```python
-assert answer == {0}
+claim(answer == {0}, "the answer is {0}")
 ```
 </details>"""
 FIGURE = """import pathlib
 import matplotlib.pyplot as plt
+from modevcm.teaching import claim
 assert not list(pathlib.Path().iterdir())
 answer = 1
 plt.figure(figsize=(1, 1), dpi=10).add_subplot()
@@ -36,12 +33,12 @@ plt.show()"""
 @each_chapter
 def test_has_enough_exercises_each_with_a_solution(chapter):
     solutions = [solution(exercise) for exercise in exercises(prose(chapter))]
-    assert len(solutions) >= (1 if chapter.stem in REPLICATIONS else 3)
+    assert len(solutions) >= 3
 
 
 @each_chapter
 def test_some_solution_checks_its_own_claim(chapter):
-    assert any("assert" in block for block in solution_code(prose(chapter)))
+    assert re.search(r"assert |claim\(", "".join(solution_code(prose(chapter))))
 
 
 @pytest.mark.slow
@@ -54,6 +51,7 @@ def test_nbval_fails_a_wrong_solution_and_draws_whatever_the_backend(tmp_path, m
     shutil.copy(ROOT / "conftest.py", tmp_path)
     shutil.copytree(ROOT / "tests/book", tmp_path / "tests/book")
     monkeypatch.setenv("MPLBACKEND", "Agg")
+    monkeypatch.delenv("MODEVCM_STRICT")  # the copied conftest.py must set it
     command = [sys.executable, "-m", "pytest", "--nbval", "one.ipynb"]
     report = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
     assert "FAILED one.ipynb::Solution block 1" in report, report

@@ -1,11 +1,13 @@
 """What nbval cannot see in the stored notebooks."""
 
+import ast
 import json
 import re
 
 import nbformat
 from nbval.plugin import find_comment_markers, find_metadata_tags
 
+from tests.book.chapter_runs import solution_code
 from tests.book.pages import (
     CHAPTERS,
     PAGES,
@@ -36,7 +38,7 @@ def is_progress_bar(output):
 def test_every_page_is_in_the_contents_and_chapters_are_in_order():
     files = [*CHAPTERS, *(ROOT / "book").glob("*.md")]
     assert sorted(PAGES) == sorted(f"book/{path.stem}" for path in files)
-    numbered = [page for page in PAGES if re.match(r"book/\d", page)]
+    numbered = [page for page in PAGES if re.match(r"book/(\d\d|[a-z])-", page)]
     assert numbered
     assert numbered == [f"book/{chapter.stem}" for chapter in CHAPTERS]
 
@@ -45,7 +47,8 @@ def test_every_page_is_in_the_contents_and_chapters_are_in_order():
 def test_is_a_valid_notebook_whose_title_has_its_number(chapter):
     nbformat.validate(read(chapter))
     assert read(chapter).metadata.kernelspec.name == "python3"
-    assert prose(chapter).startswith(f"# {int(chapter.stem[:2])}. ")
+    number = chapter.stem.partition("-")[0].lstrip("0").upper()  # an appendix has a letter
+    assert prose(chapter).startswith(f"# {number}. ")
 
 
 @each_chapter
@@ -61,6 +64,18 @@ def test_no_error_or_warning_is_stored(chapter):
         for output in cell.outputs:
             assert output.output_type != "error", cell.source
             assert output.get("name") != "stderr" or is_progress_bar(output), output.text
+
+
+@each_chapter
+def test_no_failed_claim_is_stored(chapter):
+    assert "The text says that" not in json.dumps(read(chapter))
+
+
+@each_chapter
+def test_every_assertion_has_a_message(chapter):
+    code = [cell.source for cell in cells(chapter, "code")] + solution_code(prose(chapter))
+    found = [node for node in ast.walk(ast.parse("\n".join(code))) if type(node) is ast.Assert]
+    assert [ast.unparse(node) for node in found if node.msg is None] == []
 
 
 @each_chapter

@@ -11,6 +11,7 @@ import pytest
 from myst_parser.mdit_to_docutils.base import default_slugify
 
 from modevcm import BSE, VCEM, ModeVCM, MultiModeVCM
+from modevcm.core.mode_vcm.fit import fit_mode
 from modevcm.simulation.result_file import HEADER
 from tests.book.pages import ROOT, cells, markdown
 
@@ -112,3 +113,23 @@ def test_the_api_page_names_every_method_of_ours(estimator, anchor):
 
 def test_the_api_page_gives_the_header_of_the_result_file():
     assert f"\n{HEADER.decode()}\n" in section("api.md", "the-result-file")
+
+
+def test_the_appendix_leads_from_every_file_of_the_method_to_its_text():
+    folders = [ROOT / "modevcm/core" / name for name in ("mode_vcm", "multi_mode")]
+    files = {path.name for folder in folders for path in folder.glob("[!_]*.py")}
+    listed = section("a-fine-bases.ipynb", "where-each-file-is-described")
+    assert set(re.findall(r"`(\w+\.py)`", listed)) == files
+
+
+def test_chapter_11_numbers_its_steps_as_the_code_does():
+    in_code = re.findall(r"# (\d+)\. ", inspect.getsource(fit_mode))
+    algorithm = section("11-modevcm.ipynb", "the-algorithm")
+    assert re.findall(r"^(\d+)\. ", algorithm, flags=re.M) == in_code != []
+
+
+def test_chapter_11_quotes_the_benchmarks_own_rows():
+    table = re.compile(r"<!-- table: stress_labels -->.+?<!-- end -->", re.S)
+    quoted = table.search(text("11-modevcm.ipynb"))[0]
+    assert "uneven_index" in quoted
+    assert quoted == table.search(text("benchmarks.md"))[0]

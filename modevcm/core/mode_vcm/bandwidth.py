@@ -33,7 +33,7 @@ class Kernel:
         return self.step / 2 * max(self.step / self.unit, 1)
 
     def weights(self, residuals: Vector) -> Vector:
-        """The kernel's weights. A rounded row pulls by the mean noise in its interval."""
+        """The kernel's weights. A rounded row has the mean score over its interval."""
         if self.step:
             return self.height * interval_kernel(
                 residuals, self.bandwidth, self.step, self.sigma

@@ -90,8 +90,8 @@ def fit_mode(
             loss = kernel_loss(y, kernel, scales.rows, weights * np.where(bad, mallows**2, 1))
             # 5. Where narrow kernels disagree with it, move its peak to the mode (shift.py).
             shift = choose_shift(fit.design, errors, scales.rows, sound, kernel, deff)
-            moved, doubt = shift.at(fit.design, scales.rows)
-            loss = replace(loss, y=y + moved, doubt=doubt, working=independent)
+            moved, offsets = shift.at(fit.design, scales.rows)
+            loss = replace(loss, y=y + moved, offsets=offsets, working=independent)
             if history:  # the start's own errors would pass for detail or dependence
                 # 6. Until the rows prove dependent, add knots where needed (refinement.py).
                 fit = refine(fit, loss)

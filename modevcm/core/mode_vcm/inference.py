@@ -15,7 +15,7 @@ from modevcm.core.mode_vcm.scale import Scales
 from modevcm.core.splines import design_matrix
 
 LOOSER = 2.5  # a band allows for prior variances this many times those of the fit
-MOST_ERRORS = 4000  # kept for prediction intervals; more are thinned to quantiles
+MOST_ERRORS = 4000  # kept for prediction intervals; more are reduced to quantiles
 
 
 def sandwich(covariance: Matrix, score_variance: Matrix, precision: Vector) -> Matrix:
@@ -71,10 +71,10 @@ class Quadratic:
     def of(cls, fit: Estimate, freedom: float) -> "Quadratic":
         """That of a fit's last search."""
         assert fit.quadratic
-        (gram, moment, doubt), Pi = fit.quadratic, fit.design.matrix(fit.model.span)
+        (gram, moment, offsets), Pi = fit.quadratic, fit.design.matrix(fit.model.span)
         middle = fit.loss.working.score_variance(Pi, fit.weights * fit.errors, freedom)
-        middle += doubt.pulls @ doubt.pulls.T
-        return cls(gram, moment, doubt.discount(doubt.discount(middle).T))
+        middle += offsets.loadings @ offsets.loadings.T
+        return cls(gram, moment, offsets.discount(offsets.discount(middle).T))
 
     def posterior(self, model: Model) -> Posterior:
         """The fit of any model, by one Newton step."""
@@ -86,7 +86,7 @@ class Quadratic:
 
 
 def band_around(offset: Matrix, half_width: Matrix) -> tuple[Matrix, Matrix]:
-    """A band's edges, less the estimate: those of the full fit, stretched to hold the estimate.
+    """A band's edges, less the estimate: those of the full fit, extended to hold the estimate.
 
     ``offset`` is the full fit less the estimate.
     """

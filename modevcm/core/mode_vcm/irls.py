@@ -25,7 +25,7 @@ class Loss:
     ``weights`` maps residuals to precisions, which overstate the loss's curvature by the
     factor ``rho``. ``unit`` is the typical noise, the unit of the priors. The precisions
     include the ``row_weights``. ``working`` is the errors' working covariance. ``y`` may
-    also be off by a standard normal multiple of each column of ``doubt``.
+    also be off by a standard normal multiple of each column of ``offsets``.
     """
 
     y: Vector
@@ -35,7 +35,7 @@ class Loss:
     row_weights: Vector
     working: Independence = field(default_factory=Independence)
     tolerance: float = TOLERANCE
-    doubt: Matrix = field(default_factory=lambda: np.zeros((0, 0)))
+    offsets: Matrix = field(default_factory=lambda: np.zeros((0, 0)))
 
     def equations(
         self, Pi: DesignMatrix, residuals: Vector, weights: Vector, step: float
@@ -46,35 +46,35 @@ class Loss:
 
 
 @dataclass(frozen=True)
-class Doubt:
+class RandomOffsets:
     """What it costs that y may be off by multiples of a few columns, which all rows share.
 
-    The multiples are random effects. Each moves the moment by a column of ``pulls``, and
-    ``readings`` estimates them from any part of the moment that the model leaves unexplained.
+    The multiples are random effects. Each moves the moment by a column of ``loadings``, and
+    ``predictor`` estimates them from any part of the moment that the model leaves unexplained.
     """
 
-    pulls: Matrix
-    readings: Matrix
+    loadings: Matrix
+    predictor: Matrix
 
     @classmethod
-    def of(cls, gram: Matrix, products: Matrix, prior: Vector) -> "Doubt":
+    def of(cls, gram: Matrix, products: Matrix, prior: Vector) -> "RandomOffsets":
         """From the columns' products with Π. Only what smooth curves can follow counts,
         since the rest would let the fit judge the multiples by the columns' exact shape.
         """
         moves = inverse(gram + np.diag(prior)) @ products if products.size else products
-        pulls = gram @ moves
-        precision = np.eye(moves.shape[1]) + moves.T @ pulls
-        return cls(pulls, np.linalg.solve(precision, moves.T).astype(float))
+        loadings = gram @ moves
+        precision = np.eye(moves.shape[1]) + moves.T @ loadings
+        return cls(loadings, np.linalg.solve(precision, moves.T).astype(float))
 
     def discount(self, sums: Matrix) -> Matrix:
         """A Gram matrix, a moment or scores, with the multiples integrated out."""
-        return sums - self.pulls @ (self.readings @ sums) if self.pulls.size else sums
+        return sums - self.loadings @ (self.predictor @ sums) if self.loadings.size else sums
 
     def scores(self, of_clusters: Matrix) -> Matrix:
         """The same for clusters' scores, among which each multiple counts as one."""
         if not of_clusters.size:
             return of_clusters
-        return self.discount(np.hstack([of_clusters, self.pulls]))
+        return self.discount(np.hstack([of_clusters, self.loadings]))
 
 
 @dataclass(frozen=True)
@@ -89,8 +89,8 @@ class Estimate:
     residuals: Vector
     weights: Vector
     converged: bool
-    quadratic: tuple[Matrix, Vector, Doubt] | None = None  # its search's Gram matrix and moment
-    off_by: Vector = field(default_factory=lambda: np.zeros(0))  # the multiples of the doubt
+    quadratic: tuple[Matrix, Vector, RandomOffsets] | None = None  # its search's A and b
+    off_by: Vector = field(default_factory=lambda: np.zeros(0))  # the multiples of the offsets
 
     @property
     def Pi(self) -> DesignMatrix:
@@ -147,16 +147,17 @@ def select_and_fit(
     Pi, weights = design.matrix(model.span), loss.weights(residuals)
     gram, moment = loss.equations(Pi, residuals, weights, step=loss.rho)
     products = np.zeros((len(gram), 0))
-    if loss.doubt.size:
-        products = loss.working.products(Pi, loss.doubt, weights / loss.rho)
-    doubt = Doubt.of(gram, products, model.precision[model.span])
-    A, b = doubt.discount(gram), doubt.discount(moment)
-    cluster_scores = doubt.scores(loss.working.cluster_scores(Pi, weights * residuals))
+    if loss.offsets.size:
+        products = loss.working.products(Pi, loss.offsets, weights / loss.rho)
+    offsets = RandomOffsets.of(gram, products, model.precision[model.span])
+    A, b = offsets.discount(gram), offsets.discount(moment)
+    cluster_scores = offsets.scores(loss.working.cluster_scores(Pi, weights * residuals))
     inflation = score_inflation(A, cluster_scores, model, loss.working.describe().n_clusters)
     model, off_by = search(A, b, model, loss.unit, inflation, quick), np.zeros(0)
-    if loss.doubt.size:  # the labels now say more of how far y was off
+    if loss.offsets.size:  # the labels now say more of how far y was off
         free = model.free[model.span]
         gamma = solve(A[free][:, free], b[free], model.precision[model.free])
-        off_by = doubt.readings @ (moment - gram[:, free] @ gamma)
-        loss = replace(loss, y=loss.y - loss.doubt @ off_by)
-    return replace(irls(design, model, loss, residuals), quadratic=(A, b, doubt), off_by=off_by)
+        off_by = offsets.predictor @ (moment - gram[:, free] @ gamma)
+        loss = replace(loss, y=loss.y - loss.offsets @ off_by)
+    fit = irls(design, model, loss, residuals)
+    return replace(fit, quadratic=(A, b, offsets), off_by=off_by)

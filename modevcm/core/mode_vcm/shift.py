@@ -61,9 +61,9 @@ class Shift:
 
 
 def disagreement(errors: Vector, narrow: float, wide: float) -> tuple[Vector, Vector]:
-    """Each row's pull on a narrow kernel's peak less its pull on a wide one's, and its slope.
+    """Each row's score under a narrow kernel less that under a wide one, and its slope.
 
-    The wide kernel's pulls are scaled so that the slopes average zero.
+    The wide kernel's scores are scaled so that the slopes average zero.
     """
     bends, wide_bends = kernel_curvature(errors, narrow), kernel_curvature(errors, wide)
     ratio = bends.sum() / wide_bends.sum()
@@ -119,17 +119,17 @@ def peak_shift(errors: Vector, F: Matrix, h: float, kernel: Kernel) -> tuple[Vec
     that at none. Rounding has smoothed by step² / 12 already (Sheppard's correction).
     """
     peaks, residuals = [], [errors]
-    for width in (kernel.bandwidth, np.sqrt(2) * h, h):  # each climb starts at the last's end
+    for width in (kernel.bandwidth, np.sqrt(2) * h, h):  # each fit starts at the last
         peaks.append(modal_em(F, errors, residuals[-1], width, tol=3e-4 * width).coef)
         residuals.append(errors - F @ peaks[-1])
-    (wide, far, near), reach = peaks, 1 + (kernel.step / h) ** 2 / 12
-    far_pulls = kernel_slope(residuals[2], np.sqrt(2) * h)
-    pulls = (1 + reach) * kernel_slope(residuals[3], h) - reach * far_pulls
+    (wide, far, near), factor = peaks, 1 + (kernel.step / h) ** 2 / 12
+    far_scores = kernel_slope(residuals[2], np.sqrt(2) * h)
+    scores = (1 + factor) * kernel_slope(residuals[3], h) - factor * far_scores
     # The narrowest kernel sees too much curvature at any peak that chance has made.
     curvature = F.T * -kernel_curvature(residuals[2], np.sqrt(2) * h) @ F
-    influence = F * pulls[:, None] @ inverse(curvature + 1e-6 / h**3 * F.T @ F)
+    influence = F * scores[:, None] @ inverse(curvature + 1e-6 / h**3 * F.T @ F)
     # The term in h⁴ is left, and matters where rounding keeps the kernel from narrowing.
-    shift = near + reach * (near - far) - wide
+    shift = near + factor * (near - far) - wide
     left = shift * min(h / kernel.unit, 1) ** 2
     _, sizes, directions = np.linalg.svd(np.vstack([influence, left]), full_matrices=False)
     return shift, directions.T * sizes

@@ -82,7 +82,7 @@ def too_small(mixture: Mixture) -> bool:
 
 
 def pays(larger: Mixture, smaller: Mixture) -> bool:
-    """Whether one more branch gains the price that BIC sets on an average one."""
+    """Whether one more branch gains the penalty that BIC sets on an average one."""
     n = larger.sample.weights.sum()
     freedom = np.mean([each.fit.degrees_of_freedom.sum() + 2 for each in larger.branches])
     return bool(n * (larger.log_likelihood - smaller.log_likelihood) > freedom * np.log(n) / 2)

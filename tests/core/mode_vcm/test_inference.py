@@ -19,17 +19,17 @@ from modevcm.core.mode_vcm.inference import (
     held_out_errors,
     shortest_interval,
 )
-from modevcm.core.mode_vcm.irls import Doubt, irls
+from modevcm.core.mode_vcm.irls import RandomOffsets, irls
 from modevcm.core.mode_vcm.scale import Scales, VarianceFunction
 from tests.core.mode_vcm.parts import dense, least_squares, model_with
 
 
-def posterior(fit, doubt=0.0):
+def posterior(fit, offsets=0.0):
     """That of a fit's own model, by way of its quadratic."""
     Pi = fit.design.matrix(fit.model.span)
     gram, moment = Pi.normal_equations(fit.loss.y, fit.weights)
-    products = Pi.normal_equations(np.full(Pi.n, doubt), fit.weights)[1][:, None]
-    shared = Doubt.of(gram, products, fit.model.precision[fit.model.span])
+    products = Pi.normal_equations(np.full(Pi.n, offsets), fit.weights)[1][:, None]
+    shared = RandomOffsets.of(gram, products, fit.model.precision[fit.model.span])
     fit = replace(fit, quadratic=(shared.discount(gram), shared.discount(moment), shared))
     return Quadratic.of(fit, 1).posterior(fit.model)
 
@@ -58,7 +58,7 @@ def test_the_variance_of_a_common_shift_lands_on_the_intercepts_level(problem):
     fit = irls(
         design, replace(model, precision=0 * model.precision), least_squares(loss.y), start
     )
-    added = posterior(fit, doubt=0.5).sandwich - posterior(fit).sandwich
+    added = posterior(fit, offsets=0.5).sandwich - posterior(fit).sandwich
     assert_allclose(added, np.diag(0.25 * (np.arange(len(added)) == 0)), atol=1e-9)
 
 
@@ -66,10 +66,10 @@ def test_doubt_in_some_columns_is_generalised_least_squares_with_random_effects(
     rng = np.random.default_rng(0)
     Pi, y = rng.normal(size=(40, 5)), rng.normal(size=40)
     columns = Pi @ rng.normal(0, 0.3, (5, 2))
-    doubt = Doubt.of(Pi.T @ Pi, Pi.T @ columns, np.zeros(5))
+    offsets = RandomOffsets.of(Pi.T @ Pi, Pi.T @ columns, np.zeros(5))
     precision = np.linalg.inv(np.eye(40) + columns @ columns.T)
-    assert_allclose(doubt.discount(Pi.T @ Pi), Pi.T @ precision @ Pi)
-    assert_allclose(doubt.discount(Pi.T @ y), Pi.T @ precision @ y)
+    assert_allclose(offsets.discount(Pi.T @ Pi), Pi.T @ precision @ Pi)
+    assert_allclose(offsets.discount(Pi.T @ y), Pi.T @ precision @ y)
 
 
 def test_the_full_model_has_a_curve_for_every_term_that_may_have_one():

@@ -1,0 +1,123 @@
+"""A learner can change a seed or a setting, and take chapter 15's cells to another table."""
+
+import ast
+import warnings
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+from modevcm.datasets import load_boston, load_chickweight
+from tests.book.chapter_runs import solution_code
+from tests.book.pages import ROOT, cells, each_chapter, prose
+
+pytestmark = pytest.mark.slow
+OWN_DATA = ROOT / "book/15-your-own-data.ipynb"
+
+
+@pytest.fixture(autouse=True)
+def as_a_reader(monkeypatch, tmp_path):
+    monkeypatch.delenv("MODEVCM_STRICT")
+    monkeypatch.delenv("MODEVCM_FULL", raising=False)
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+    monkeypatch.setattr(plt, "show", lambda: plt.close("all"))
+    with plt.rc_context(), warnings.catch_warnings(action="ignore"):
+        yield
+    plt.close("all")
+
+
+def other_seed(seed):
+    return [*seed, 1] if isinstance(seed, list) else int(seed) + 1000
+
+
+class OtherSeeds(ast.NodeTransformer):
+    """Change each seed that is given to a generator, or to a function by name."""
+
+    count = 0
+
+    def changed(self, seed):
+        if ast.unparse(seed) == "rng":
+            return seed
+        self.count += 1
+        return ast.Call(ast.Name("other_seed", ast.Load()), [seed], [])
+
+    def visit_Call(self, node):
+        self.generic_visit(node)
+        if ast.unparse(node.func).endswith("default_rng"):
+            node.args[0] = self.changed(node.args[0])
+        for word in node.keywords:
+            if word.arg in ("seed", "random_state"):
+                word.value = self.changed(word.value)
+        return node
+
+
+def sources(chapter):
+    return [cell.source for cell in cells(chapter, "code")] + solution_code(prose(chapter))
+
+
+def run(blocks, **names):
+    """Run some cells in order. A slider draws one frame, since all of them take long."""
+    names["__name__"] = "__main__"
+    for number, block in enumerate(blocks):
+        exec(compile(block, f"<block {number}>", "exec"), names)
+        names["slider"] = lambda fig, draw, values, label: draw(next(iter(values)))
+    return names
+
+
+@each_chapter
+def test_a_chapter_and_its_solutions_run_with_other_seeds(chapter):
+    seeds = OtherSeeds()
+    trees = [ast.fix_missing_locations(seeds.visit(ast.parse(s))) for s in sources(chapter)]
+    assert seeds.count
+    run(trees, other_seed=other_seed)
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("02-why-the-mode", "n = 1000", "n = 30"),
+        ("02-why-the-mode", "x]), 3.0", "x]), 20.0"),
+        ("04-modal-em", "n, h = 300, 0.5", "n, h = 100, 2.0"),
+        ("04-modal-em", "n, h = 300, 0.5", "n, h = 1000, 0.2"),
+        ("04-modal-em", "rng.random(n) < 0.3", "rng.random(n) < 0.6"),
+        ("11-modevcm", "default_rng(11), 500", "default_rng(11), 150"),
+    ],
+)
+def test_another_setting_brings_a_note_and_the_chapter_carries_on(name, old, new, capsys):
+    blocks = sources(ROOT / f"book/{name}.ipynb")
+    assert sum(block.count(old) for block in blocks) == 1
+    run(block.replace(old, new) for block in blocks)
+    assert "Note: The text says" in capsys.readouterr().out
+
+
+def dated_table():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"day": pd.date_range("2020-01-01", periods=200)})
+    table["shop"], table["price"] = rng.choice(["north", "south"], 200), rng.random(200)
+    table["sales"] = (5 - 2 * table["price"] + rng.normal(size=200)).mask(table.index < 5)
+    return table
+
+
+@pytest.mark.parametrize(
+    ("load", "response", "index", "covariates"),
+    [
+        (load_boston, "medv", "lstat", ["rm", "chas"]),
+        (load_chickweight, "weight", "Time", ["Diet"]),
+        (dated_table, "sales", "day", ["shop", "price"]),
+    ],
+)
+def test_the_cells_for_any_table_work_when_copied(load, response, index, covariates, tmp_path):
+    blocks = [each for each in sources(OWN_DATA) if each.startswith("# For any table")]
+    settings = {"response": response, "index": index, "covariates": covariates}
+    names = run(blocks, table=load(), folder=tmp_path, **settings)
+    assert np.isfinite([*names["errors"].values(), *names["error_by_index"]]).all()
+    assert len(pd.read_csv(tmp_path / "effects.csv")) > len(covariates)
+    assert (tmp_path / "curves.pdf").stat().st_size
+
+
+def test_each_cell_of_your_own_data_can_be_rerun_after_the_last(monkeypatch):
+    monkeypatch.setenv("MODEVCM_STRICT", "1")
+    blocks = [cell.source for cell in cells(OWN_DATA, "code")]
+    assert (run([*blocks, *reversed(blocks)])["folder"] / "curves.csv").exists()
