@@ -1,4 +1,4 @@
-"""Appendix B's search for the variant (a reading of the paper) that is closest to its tables."""
+"""Appendix B's search for the variant, or reading, that is closest to the paper's tables."""
 
 from dataclasses import replace
 from pathlib import Path

@@ -101,17 +101,21 @@ def dated_table():
 
 
 @pytest.mark.parametrize(
-    ("load", "response", "index", "covariates"),
+    ("load", "response", "index", "covariates", "options"),
     [
-        (load_boston, "medv", "lstat", ["rm", "chas"]),
-        (load_chickweight, "weight", "Time", ["Diet"]),
-        (dated_table, "sales", "day", ["shop", "price"]),
+        (load_boston, "medv", "lstat", ["rm", "chas"], {"effects": {"rm": "curved"}}),
+        (load_chickweight, "weight", "Time", ["Diet"], {"groups": "Chick"}),
+        (dated_table, "sales", "day", ["shop", "price"], {}),
+        (dated_table, "sales", "price", ["shop"], {"time": "day"}),
     ],
 )
-def test_the_cells_for_any_table_work_when_copied(load, response, index, covariates, tmp_path):
+def test_the_cells_for_any_table_work_when_copied(
+    load, response, index, covariates, options, tmp_path
+):
     blocks = [each for each in sources(OWN_DATA) if each.startswith("# For any table")]
     settings = {"response": response, "index": index, "covariates": covariates}
-    names = run(blocks, table=load(), folder=tmp_path, **settings)
+    names = run(blocks, table=load(), folder=tmp_path, options=options, **settings)
+    assert all(getattr(names["final"], name) == options[name] for name in options)
     assert np.isfinite([*names["errors"].values(), *names["error_by_index"]]).all()
     assert len(pd.read_csv(tmp_path / "effects.csv")) > len(covariates)
     assert (tmp_path / "curves.pdf").stat().st_size
