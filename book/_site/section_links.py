@@ -1,7 +1,8 @@
-"""A Sphinx extension that lets a link name a section as JupyterLab does.
+"""A Sphinx extension that lets a link be written as JupyterLab needs it.
 
 JupyterLab's anchor is the heading with hyphens for spaces: ``#Exercise-4:-twins``. MyST's is
 the same in lower case and without punctuation, so each link is converted as it is read.
+A link to an assignment, which JupyterLab opens, becomes a download on the site.
 """
 
 from typing import Any
@@ -26,6 +27,11 @@ class ConvertAnchors(SphinxTransform):
                 link["reftargetid"] = default_slugify(link["reftargetid"])
 
 
+def offer_assignments(app: Sphinx, page: str, source: list[str]) -> None:
+    source[0] = source[0].replace("](assignments/release/", "](path:assignments/release/")
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
+    app.connect("source-read", offer_assignments)
     app.add_transform(ConvertAnchors)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

@@ -90,8 +90,7 @@ def test_the_fifth_assembles_the_solutions_of_the_first_four():
 def test_the_teaching_page_offers_every_copy_and_no_source():
     page = (BOOK / "teaching.md").read_text(encoding="utf-8")
     copies = [f"assignments/release/{name}/{name}.ipynb" for name in NAMES]
-    assert re.findall(r"\]\(path:(.*?)\)", page) == copies  # on the site
-    assert re.findall(r"\]\((assignments/.*?)\)", page) == copies  # in JupyterLab
+    assert re.findall(r"\]\((assignments/.*?)\)", page) == copies
 
 
 def test_the_plan_reads_every_chapter_once_and_before_its_assignment():

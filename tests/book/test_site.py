@@ -1,5 +1,6 @@
 """The files of the built site. These tests need no browser."""
 
+import json
 import re
 from functools import cache
 from urllib.parse import unquote, urlsplit
@@ -71,7 +72,11 @@ def test_the_solutions_are_neither_rendered_nor_shipped(site):
     assert sources
     assert all(b"BEGIN SOLUTION" in source.read_bytes() for source in sources)
     assert not list(site.glob("**/assignments"))
+    # The teaching page explains the markers, so it and its search entries may name them.
+    index = site / "sections.js"
+    sections = json.loads(index.read_text("utf-8").partition("=")[2].rstrip(";\n"))
+    marked = {each["url"].split("#")[0] for each in sections if "BEGIN SOLUTION" in str(each)}
+    assert marked == {"book/teaching.html"}
     for path in site.rglob("*"):
-        # the teaching page explains the markers, so it may name them
-        if path.is_file() and path.stem != "teaching":
+        if path.is_file() and path.stem != "teaching" and path != index:
             assert b"BEGIN SOLUTION" not in path.read_bytes(), path
