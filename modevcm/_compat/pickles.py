@@ -21,6 +21,12 @@ LATER_ARGUMENTS = dict.fromkeys(["groups", "time", "period", "effects"]) | {
     "sic_weight": 1.0,
     "strays": "auto",
 }
+# Today's phrases in a summary, and those that an old fit printed and goes on printing.
+OLD_WORDING = {
+    "a random intercept and slope": "a subject's own level and slope",
+    ": AR(1) with a range of": ", with a memory of",
+    ": AR(1) near a random walk": ", which hardly fades",
+}
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,8 @@ def retired_choices(fit: ModalFit, schema: Schema, y_scale: float) -> dict[str, 
     dependence = Dependence(*vars(fit.dependence).values()) if fit.dependence else Dependence()
     view: Any = SimpleNamespace(kernel=fit, dependence=dependence, levels=[fit.is_refined(0)])
     facts = [*modal_choices(view, schema, y_scale).items()]
+    for new, old in OLD_WORDING.items():
+        facts = [(name, text.replace(new, old)) for name, text in facts]
     return dict(facts[:1] + [("Noise", SKEWED)] * bool(fit.shift) + facts[1:])
 
 

@@ -126,7 +126,7 @@ def plot_diagnostics(
         elif check == "twins":
             theirs, own = ([], []) if twins is None else twins
             axes.plot(theirs, own, "o", color=COLORS["ModeVCM"], markersize=3, alpha=0.7)
-            axes.set(xlabel="its near-replicates' residual", ylabel="a row's residual")
+            axes.set(xlabel="its twins' residual", ylabel="a row's residual")
         elif check == "basis":  # the line through the residuals shows what was missed
             order = np.argsort(index)
             axes.plot(
