@@ -13,6 +13,13 @@ PARALLEL := --numprocesses=auto --dist=loadscope --no-loadscope-reorder
 QUICK := $(PARALLEL) -m "not slow and not browser"
 VECTOR_FEATURES := from numpy._core._multiarray_umath import __cpu_dispatch__ as f; print(*f)
 OLDEST := .oldest_cache
+NEWEST := .newest_cache
+EXCHANGE := .pickle_cache
+# The newest SciPy needs a newer Python than the oldest. uv finds this one, or downloads it.
+NEWEST_PYTHON ?= 3.14
+IN_RANGE := tests/core tests/datasets tests/estimators tests/reports tests/simulation \
+	tests/book/test_imports.py
+INSTALL := .venv/bin/uv pip install --quiet --python
 
 .PHONY: help book test scalar quick lab lint refresh replicate assignments bench pins ranges
 
@@ -67,10 +74,22 @@ bench: $(READY) ## measure speed, memory and accuracy
 pins: $(READY) ## write requirements.txt from requirements.in, for every supported platform
 	.venv/bin/python tools/pins.py write $(ARGS)
 
-ranges: $(READY) ## check that the pins have wheels, and test the package at its lower bounds
+# Pickles pass between the three environments first, while two of them have no pyarrow.
+# The oldest Matplotlib warns under pyparsing 3.3.
+ranges: export MODEVCM_EXCHANGE := $(EXCHANGE)
+ranges: $(READY) ## check the pins' wheels, and test under the oldest and the newest libraries
 	.venv/bin/python tools/pins.py check
+	rm -rf $(EXCHANGE)
+	.venv/bin/uv venv --quiet --clear --python $(NEWEST_PYTHON) $(NEWEST)
 	.venv/bin/uv venv --quiet --clear --python .venv/bin/python $(OLDEST)
+	$(INSTALL) $(NEWEST) -r tools/ranges.txt -e ".[dask]"
 	.venv/bin/python tools/pins.py oldest | \
-		.venv/bin/uv pip install --quiet --python $(OLDEST) -r - -r tools/oldest.txt -e .
-	$(OLDEST)/bin/pytest $(QUICK) tests/core tests/datasets tests/estimators tests/reports \
-		tests/simulation tests/book/test_imports.py
+		$(INSTALL) $(OLDEST) -r - -r tools/ranges.txt "pyparsing<3.3" -e .
+	.venv/bin/pytest --quiet tests/storage -k other_versions
+	$(NEWEST)/bin/pytest --quiet tests/storage tests/released
+	$(OLDEST)/bin/pytest --quiet tests/storage
+	$(NEWEST)/bin/pytest --quiet tests/storage -k other_versions
+	$(INSTALL) $(NEWEST) pyarrow
+	$(INSTALL) $(OLDEST) pyarrow
+	$(NEWEST)/bin/pytest $(QUICK) $(IN_RANGE)
+	$(OLDEST)/bin/pytest $(QUICK) $(IN_RANGE)

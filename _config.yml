@@ -31,7 +31,6 @@ html:
 
 sphinx:
   local_extensions:
-    redirects: book/_site
     repository_links: book/_site
     section_links: book/_site
     section_search: book/_site
@@ -41,7 +40,6 @@ sphinx:
     extensions:
       - jupyter_book
       - myst_nb
-      - redirects
       - repository_links
       - section_links
       - section_search

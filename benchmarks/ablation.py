@@ -6,24 +6,24 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 import placebo
-from hard import measure_ours
-from mixed import judge
-from mixed_tables import mixed_table
-from mode_tables import CHANGING, one_peak_sample
-from samples import PAPER, SEED, STRESS, draw
-from store import Row, Run
-from switches import SWITCHES, switched_off
-
-from modevcm import ModeVCM
-from modevcm.datasets import load_airquality, load_bikeshare, load_boston, load_ethanol
-from modevcm.simulation.dependent import (
+from dependent_designs import (
     PANEL_DESIGNS,
     SERIES_DESIGNS,
     growth_study,
     panel_sample,
     series_sample,
 )
-from modevcm.simulation.sharp import SHARP_DESIGNS, sharp_sample
+from hard import measure_ours
+from mixed import judge
+from mixed_tables import mixed_table
+from mode_tables import CHANGING, one_peak_sample
+from samples import PAPER, SEED, STRESS, draw
+from sharp_designs import SHARP_DESIGNS, sharp_sample
+from store import Row, Run
+from switches import SWITCHES, switched_off
+
+from modevcm import ModeVCM
+from modevcm.datasets import load_airquality, load_bikeshare, load_boston, load_ethanol
 
 WHOLE = "nothing"
 FOLDS = 4

@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+from dependent_designs import Panel, autoregression, panel_sample, series_sample
 from samples import SEED
 from store import Row, Run
 
 from modevcm import ModeVCM
 from modevcm.simulation import Sample, paper_sample
-from modevcm.simulation.dependent import Panel, autoregression, panel_sample, series_sample
 from modevcm.simulation.scores import GRID
 from modevcm.simulation.stress import stress_sample
 

@@ -20,11 +20,11 @@ from typing import IO
 
 import numpy as np
 import pandas as pd
+from dependent_designs import Panel
 from store import CACHE, HERE, Unavailable
 
 from modevcm.core.arrays import Vector
 from modevcm.simulation import Sample
-from modevcm.simulation.dependent import Panel
 from modevcm.simulation.scores import GRID
 
 OUTSIDE = HERE / "outside"

@@ -4,22 +4,22 @@ import time
 import warnings
 
 import numpy as np
-from external import Peer, mgcv_command, started
-from samples import SEED
-from store import Row, Run
-
-from modevcm import ModeVCM
-from modevcm.core.arrays import Matrix
-from modevcm.core.labels import LABEL_NAMES
-from modevcm.simulation import Sample
-from modevcm.simulation.dependent import (
+from dependent_designs import (
     PANEL_DESIGNS,
     SERIES_DESIGNS,
     Panel,
     panel_sample,
     series_sample,
 )
-from modevcm.simulation.sharp import SHARP_DESIGNS, sharp_sample
+from external import Peer, mgcv_command, started
+from samples import SEED
+from sharp_designs import SHARP_DESIGNS, sharp_sample
+from store import Row, Run
+
+from modevcm import ModeVCM
+from modevcm.core.arrays import Matrix
+from modevcm.core.labels import LABEL_NAMES
+from modevcm.simulation import Sample
 
 GRID = np.linspace(0.01, 0.99, 491)  # fine enough for a narrow peak
 REPLICATES = 20

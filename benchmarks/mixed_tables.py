@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from dependent_designs import autoregression
 from scipy import stats
 
 from modevcm.core.arrays import Integers, Mask, Matrix, Vector
-from modevcm.simulation.dependent import autoregression
 
 # Each family's traits and their chances. The first is the plain one.
 FAMILIES = {

@@ -4,12 +4,12 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from placebo_designs import series_placebo, subject_placebo
 from samples import SEED
 from store import Row, Run
 
 from modevcm import ModeVCM
 from modevcm.datasets import load_bikeshare, load_cd4
-from modevcm.simulation.placebo import series_placebo, subject_placebo
 
 REPLICATES = {"CD4": 200, "bike hire": 40, "bike hire, 250 rows": 100}
 MEMORIES = (3, 10, 30, 100)  # hours

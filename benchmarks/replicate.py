@@ -6,6 +6,7 @@ Stop it at any time: the same command resumes, provided that the code is unchang
 """
 
 import argparse
+import gzip
 import hashlib
 import time
 from collections.abc import Callable
@@ -14,8 +15,9 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from paper_settings import choices, readings
 
-from modevcm.simulation import choices, readings, run_study, study
+from modevcm.simulation import run_study, study
 
 ROOT = Path(__file__).resolve().parents[1]
 SCRATCH = ROOT / ".replicate_cache"  # ignored by git, and out of reach of a clean build
@@ -42,7 +44,8 @@ def replicate(
     """Run a study in the scratch file. Only a finished one replaces the target."""
     results = run(scratch, **arguments)
     draft = target.with_suffix(".new")
-    results.to_csv(draft, index=False, lineterminator="\n")
+    text = results.to_csv(index=False, lineterminator="\n").encode()
+    draft.write_bytes(gzip.compress(text, mtime=0))  # undated: equal results are equal files
     draft.replace(target)
     return results
 
@@ -54,11 +57,11 @@ def main() -> None:
     folder = SCRATCH / fingerprint(PACKAGE)
     for target, run in PARTS.items():
         start = time.perf_counter()
-        results = replicate(target, folder / target.name, run, n_jobs=jobs)
+        results = replicate(target, folder / target.stem, run, n_jobs=jobs)
         minutes = (time.perf_counter() - start) / 60
         print(f"Wrote {len(results):,} fits to {target} after {minutes:.1f} minutes.")
     for target in PARTS:
-        (folder / target.name).unlink()  # so that the next run starts from nothing
+        (folder / target.stem).unlink()  # so that the next run starts from nothing
     print("If the results changed, run `make refresh` and reread chapter 18 and appendix B.")
 
 

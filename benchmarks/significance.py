@@ -4,13 +4,13 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from dependent_designs import autoregression, growth_study
 from external import Peer, mgcv_command, started
 from samples import SEED
 from store import Row, Run
 
 from modevcm import ModeVCM
 from modevcm.datasets import load_chickweight
-from modevcm.simulation.dependent import autoregression, growth_study
 
 REPLICATES, LEVEL = 200, 0.05
 SUBJECTS = {f"{count} subjects": count for count in (15, 40, 150)}

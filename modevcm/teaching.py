@@ -88,18 +88,14 @@ def claim(holds: object, statement: str) -> None:
 def _source(definition: Callable[..., Any] | str) -> str:
     """The source of a definition, or of what a dotted name stands for."""
     if isinstance(definition, str):
-        try:
-            return _source(resolve_name(f"modevcm.{definition}"))
-        except (ImportError, AttributeError):
-            return f"# This version of modevcm has no {definition}.\n"
+        definition = resolve_name(f"modevcm.{definition}")
     return textwrap.dedent(inspect.getsource(definition))
 
 
 def show_source(*definitions: Callable[..., Any] | str) -> None:
     """Display the source of functions or classes as one highlighted listing.
 
-    Each may be given by its dotted name within the package, such as ``"core.scad.scad"``. If a
-    later release no longer has that name, a comment says so, and an old chapter still runs.
+    Each may be given by its dotted name within the package, such as ``"core.scad.scad"``.
     The listing is an output like any other, so nbval fails when it is out of date.
     """
     from IPython.display import display  # not a dependency, but every notebook has it

@@ -1,21 +1,15 @@
 """The mixed tables have the truth that they claim, and the judge and the switches work."""
 
-import sys
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
-from scipy import stats
-
-from modevcm import ModeVCM
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "benchmarks"))
-
 from mixed import fit_scores, judge
 from mixed_tables import FAMILIES, PLAIN, draw_table, mixed_table
+from numpy.testing import assert_allclose
+from scipy import stats
 from switches import SWITCHES, switched_off
+
+from modevcm import ModeVCM
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 

@@ -16,13 +16,12 @@ MAY_IMPORT = {
     "teaching": set(),
     "inputs": {"core"},
     "checks": {"core", "inputs"},
-    "state": {"core", "inputs"},
+    "state": {"core", "inputs", "checks"},
     "reports": {"core", "inputs", "checks", "state"},
-    "estimators": {"core", "inputs", "checks", "state", "reports"},
+    "storage": {"core", "checks", "state", "reports"},
+    "estimators": {"core", "inputs", "checks", "state", "reports", "storage"},
     "simulation": {"core", "reports", "estimators", "datasets"},
-    "_compat": {"core", "inputs", "state", "reports", "estimators"},
 }
-UPGRADE = ["modevcm", "_compat", "pickles", "upgrade"]  # imported on opening an old pickle
 
 
 def imports(layer):
@@ -47,10 +46,14 @@ def test_every_part_of_the_package_has_a_place():
 @pytest.mark.parametrize("layer", MAY_IMPORT)
 def test_a_layer_imports_only_from_those_below_it(layer):
     for name, path in imports(layer):
-        if name[0] == "modevcm" and name != UPGRADE:
+        if name[0] == "modevcm":
             # any other name is one of the estimators that the package itself exports
             source = next((part for part in name[1:2] if part in MAY_IMPORT), "estimators")
             assert source in {layer, *MAY_IMPORT[layer]}, f"{path} imports {'.'.join(name)}"
+
+
+def test_reading_a_table_fits_nothing():
+    assert not [path for name, path in imports("inputs") if name[3:4] == ["fit"]]
 
 
 def test_the_core_needs_only_numpy_and_scipy():

@@ -49,11 +49,10 @@ def test_a_listing_is_the_source(monkeypatch):
     assert listing(monkeypatch, scad, scad_slope) == expected
 
 
-def test_a_listing_can_go_by_a_dotted_name_that_may_be_gone(monkeypatch):
+def test_a_listing_can_go_by_a_dotted_name(monkeypatch):
     assert listing(monkeypatch, "core.scad.scad") == inspect.getsource(scad)
-    assert (
-        listing(monkeypatch, "core.gone.f") == "# This version of modevcm has no core.gone.f.\n"
-    )
+    with pytest.raises(AttributeError):
+        listing(monkeypatch, "core.scad.gone")
 
 
 def test_a_listing_is_dedented_and_survives_a_fence_in_the_source(monkeypatch):

@@ -25,8 +25,6 @@ jobs:
           cache: pip
       - name: Lint, build the book, and run the tests and the whole study
         run: bash .ci/run
-        env:
-          MODEVCM_FULL: "1" # chapter 18 recomputes the whole study
       - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from modevcm.checks.findings import Finding
 from modevcm.core.arrays import Vector
 from modevcm.core.linear import solve
 from modevcm.core.mode_vcm.components import totals
@@ -10,7 +11,6 @@ from modevcm.core.mode_vcm.design import Design
 from modevcm.core.mode_vcm.irls import Estimate
 from modevcm.core.mode_vcm.robust import subsample
 from modevcm.inputs.effects import FEWEST_VALUES, count_values
-from modevcm.inputs.messages import listing, quote
 from modevcm.inputs.training import Training
 
 FALSE_ALARM = 0.005  # the chance that the check fails on a sound fit
@@ -48,8 +48,8 @@ def bend_statistics(fit: Estimate, columns: list[int]) -> Vector:
     return chi2
 
 
-def bent_columns(fit: Estimate) -> list[int] | None:
-    """The covariates with which the residuals bend, the worst first; None if none could."""
+def check_bend(fit: Estimate, data: Training) -> Finding | None:
+    """Find the covariates with which the residuals bend, the worst first, if any can bend."""
     can_bend = np.flatnonzero(count_values(subsample(fit.design.X)) >= FEWEST_VALUES)
     columns = [j for j in can_bend.tolist() if j not in fit.design.bases.curved]
     if not columns:
@@ -57,16 +57,5 @@ def bent_columns(fit: Estimate) -> list[int] | None:
     chi2 = bend_statistics(fit, columns)
     # a bend also shows, more faintly, in the covariates that are correlated with its own
     limit = max(-2 * np.log(FALSE_ALARM / len(columns)), chi2.max() / 2)
-    return [columns[k] for k in np.argsort(-chi2) if chi2[k] > limit]
-
-
-def finding(bent: list[int] | None, data: Training) -> str | None:
-    """The words for those columns."""
-    if bent is None:
-        return None
-    names = [data.terms[j] for j in bent]
-    curved = ", ".join(f'{quote(name)}: "curved"' for name in names)
-    return bool(bent) * (
-        f"The residuals bend with {listing(names)}. A straight line misses that, which "
-        f"can make effects seem to vary when they do not. Pass effects={{{curved}}}."
-    )
+    bent = [data.terms[columns[k]] for k in np.argsort(-chi2) if chi2[k] > limit]
+    return Finding.of("bend", bent, covariates=bent, effects=dict.fromkeys(bent, "curved"))

@@ -1,15 +1,16 @@
 """Is the response heaped: does a value hold more rows than a smooth density would give it?"""
 
+from functools import partial
+
 import numpy as np
 from scipy import stats
 
+from modevcm.checks.findings import Finding
 from modevcm.core.arrays import Integers, Vector
 from modevcm.core.mode_vcm.fit import Solution
-from modevcm.inputs.messages import quote
 from modevcm.inputs.training import Training
 
 FALSE_ALARM = 0.001
-FOLLOWED = "the heap at"  # in the finding of a fit that follows one
 NOTABLE, NEARLY_ALL = 0.05, 0.8  # shares of the rows. Smaller heaps do not draw a fit
 
 
@@ -46,34 +47,18 @@ def heaped_values(y: Vector, rounded: bool) -> Vector:
     return values[heaped][np.argsort(-counts[heaped], kind="stable")]
 
 
-def heaps_finding(solution: Solution, y: Vector, heaps: Vector, name: str) -> str:
-    """The words for some heaps. The fit follows the largest if its rows have the most say."""
-    fit, on = solution.last, np.isin(y, heaps)
-    say = fit.weights / fit.loss.row_weights * solution.scales.rows**2
-    course = "the rest, though the heaps may shrink its effects"
-    if say[y == heaps[0]].mean() > 1.5 * say[~on].mean():
-        course = f"{FOLLOWED} {heaps[0]:g}, so effects are shrunk or lost"
-    shown = ", ".join(f"{value:g}" for value in heaps[:3]) + " and more" * (len(heaps) > 3)
-    return (
-        f"{name} is heaped at {shown}, in {on.sum()} of {len(y)} rows. The fit follows "
-        f"{course}. If some rows were rounded more coarsely, round them all so. If a value has "
-        "a meaning of its own, fit the other rows alone."
-    )
-
-
-def check_heap(solution: Solution, data: Training, piled: bool) -> str:
-    """Heaps among the rows that have noise, or else one value that leaves little to fit."""
-    y, name = data.response[solution.order] + 0.0, quote(data.schema.response)  # 0, not -0
-    values, counts = np.unique(y, return_counts=True)
-    if counts.max() == 1:
-        return ""
-    commonest, step = values[counts.argmax()], solution.result.kernel.step
+def check_heap(solution: Solution, data: Training, piled: bool) -> Finding:
+    """Look for heaps among the rows that have noise, or one value that leaves little to fit."""
+    y, fit, scales = data.given.y[solution.order] + 0.0, solution.last, solution.scales.rows
+    values, counts = np.unique(y, return_counts=True)  # adding 0.0 has turned -0 into 0
+    value, count = values[counts.argmax()], counts.max()
+    found = partial(Finding.of, "heap", response=data.schema.response, rows=len(y))
     # A stretch that the scale model finds quiet, such as closed hours, is no heap.
-    rows = solution.scales.rows > np.median(solution.scales.rows[y != commonest]) / 3
-    if len(heaps := heaped_values(y[rows], rounded=step > 0)):
-        return heaps_finding(solution, y, heaps, name)
-    return bool(counts.max() > NEARLY_ALL * len(y) and not piled) * (
-        f"{name} equals {commonest:g} in {counts.max()} of {len(y)} rows, so a modal fit may "
-        "find that value and little else. Use a finer measurement, or consider fitting the "
-        "other rows alone."
-    )
+    noisy = scales > np.median(scales[y != value]) / 3
+    if not len(heaps := heaped_values(y[noisy], rounded=solution.result.kernel.step > 0)):
+        return found(count > NEARLY_ALL * len(y) and not piled, value=value, count=count)
+    on, say = np.isin(y, heaps), fit.weights / fit.loss.row_weights * scales**2
+    shown = ", ".join(f"{each:g}" for each in heaps[:3]) + " and more" * (len(heaps) > 3)
+    if say[y == heaps[0]].mean() > 1.5 * say[~on].mean():  # the largest heap has the most say
+        return found("followed", shown=shown, count=on.sum(), followed=heaps[0])
+    return found("passed over", shown=shown, count=on.sum())

@@ -7,6 +7,7 @@ local mean of a term's columns then adds nothing: Mundlak's form of Hausman's te
 import numpy as np
 
 from modevcm.checks.added import FALSE_ALARM, Added
+from modevcm.checks.findings import Finding
 from modevcm.core.arrays import Mask, Matrix, Vector
 from modevcm.core.labels import VARYING
 from modevcm.core.linear import solve
@@ -78,7 +79,7 @@ def widest_gap(
     return contrast, B[at], f"The effect of {name}, where {quote(axis)} is {shown[at]},"
 
 
-def check_within_between(solution: Solution, data: Training) -> str | None:
+def check_within_between(solution: Solution, data: Training) -> Finding | None:
     """The term whose local mean adds most, among those that allowing for dependence moves."""
     fit, result, working = solution.last, solution.result, solution.last.loss.working
     if not isinstance(working, Correlated):
@@ -106,38 +107,24 @@ def check_within_between(solution: Solution, data: Training) -> str | None:
         if moved**2 > NOTABLE**2 * variance:
             # A series has no one long run, so the fit that ignores dependence speaks for it.
             far = near + gap if visits.is_panel else plain
-            within, between = (number(float(contrast @ each @ b)) for each in (near, far))
-            return finding(subject, within, between, visits.is_panel)
-    return ""
+            near, far = (contrast @ each @ b for each in (near, far))
+            kind = "panel" if visits.is_panel else "series"
+            return Finding.of("within_between", kind, effect=subject, near=near, far=far)
+    return Finding.of("within_between")
 
 
-def finding(subject: str, within: str, between: str, panel: bool) -> str:
-    """The words for two effects that disagree."""
-    if panel:
-        return (
-            f"{subject} is {within} within a subject, but {between} between subjects. The fit "
-            "with groups leans to the first, and one without to the second. To get both, add "
-            "each subject's mean of that column as a covariate. If it is read with error, the "
-            "first is too small: average each specimen's readings into one row."
-        )
-    return (
-        f"{subject} is {within} in the short run, but {between} by a fit that takes the rows "
-        "as independent, and so leans to the long run. This fit leans to the first. To get "
-        "both, add that column's moving average or its earlier values as covariates. If it "
-        "is read with error, the first is too small."
-    )
-
-
-def check_trend(solution: Solution, data: Training) -> str | None:
+def check_trend(solution: Solution, data: Training) -> Finding | None:
     """A cycle's curves repeat, so a straight line in time must add nothing."""
     fit, visits, clock = solution.last, solution.visits, data.schema.clock
     if not (data.schema.cycle and clock):
         return None
     added, line = Added.of(fit, elapsed(visits), solution.result.residual_df), np.array([0])
     rise = added.coefficients(line)[1][0]
-    return bool(added.p_value(line) < FALSE_ALARM and abs(rise) > fit.loss.unit) * (
-        f"{quote(data.schema.response)} has a trend under its cycle: it "
-        f"{'rises' if rise > 0 else 'falls'} by about {number(abs(rise) * data.units.y_scale)} "
-        f"over the span of {quote(clock.scale.name)}. The curves repeat, so predictions for "
-        "other times miss that. Add the time elapsed, as a number, to the covariates."
+    return Finding.of(
+        "trend",
+        added.p_value(line) < FALSE_ALARM and abs(rise) > fit.loss.unit,
+        response=data.schema.response,
+        direction="rises" if rise > 0 else "falls",
+        size=abs(rise) * data.units.y_scale,
+        time=clock.scale.name,
     )

@@ -5,36 +5,30 @@ Neither check applies to a fit that allows for dependence, which expects that th
 
 import numpy as np
 
+from modevcm.checks.findings import Finding
 from modevcm.core.mode_vcm.covariance import Correlated
 from modevcm.core.mode_vcm.fit import Solution
 from modevcm.core.mode_vcm.model import levels
 from modevcm.core.mode_vcm.reml import autocorrelation
-from modevcm.inputs.messages import listing
 from modevcm.inputs.training import Training
 
 ALIKE = 3.4  # standard errors of autocorrelation
 DETAIL = 3.8  # the same, for the scores of one term along the index
-DECLARE = (
-    "If rows belong to subjects or batches, name that column with groups=; if they are a "
-    "series, name its column with time=."
-)
 
 
-def check_row_order(solution: Solution, data: Training) -> str | None:
+def check_row_order(solution: Solution, data: Training) -> Finding | None:
     """Autocorrelation in the order that the rows were given, unless that is the response's."""
-    fit, scales, steps = solution.last, solution.scales, np.diff(data.response)
+    fit, scales, steps = solution.last, solution.scales, np.diff(data.given.y)
     if isinstance(fit.loss.working, Correlated) or steps.min() >= 0 or steps.max() <= 0:
         return None
     place = np.empty_like(solution.order)
     place[solution.order] = np.arange(len(place))
     scores = (fit.weights * fit.residuals * scales.rows)[place[scales.noisy[place]]]
-    return bool(autocorrelation(scores, np.arange(len(scores))) > ALIKE) * (
-        "Rows that stand near each other in the table have like residuals, so "
-        f"they are not independent, and the labels and bands are too sure. {DECLARE}"
-    )
+    z = autocorrelation(scores, np.arange(len(scores)))
+    return Finding.of("row_order", z > ALIKE, z=z)
 
 
-def check_basis(solution: Solution, data: Training) -> str | None:
+def check_basis(solution: Solution, data: Training) -> Finding | None:
     """A term's scores agree at neighbouring values of u if its curve has missed some detail."""
     fit, u = solution.last, solution.last.design.u
     if isinstance(fit.loss.working, Correlated):
@@ -47,8 +41,4 @@ def check_basis(solution: Solution, data: Training) -> str | None:
         products = own[1:] * own[:-1]
         z[j] = products.sum() / np.sqrt(products @ products + 1e-300)
     coarse = [data.terms[j] for j in np.flatnonzero(z > max(DETAIL, 0.8 * z.max()))]
-    return bool(coarse) * (
-        f"The effect of {listing(coarse)} has finer detail than the knots can follow, "
-        "so its label, curve and band may all be wrong. If the detail repeats along the index, "
-        "pass period=. Otherwise it needs rows that lie closer together, or a shorter range."
-    )
+    return Finding.of("basis", coarse, terms=coarse, z=z.max())

@@ -9,12 +9,12 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.stats import rankdata
 
-from modevcm.checks.neighbours import DECLARE
+from modevcm.checks.findings import Finding
 from modevcm.core.arrays import Integers, Mask, Matrix, Vector
 from modevcm.core.mode_vcm.covariance import Correlated
 from modevcm.core.mode_vcm.fit import Solution
 from modevcm.inputs.effects import count_values
-from modevcm.inputs.training import COPY, Training
+from modevcm.inputs.training import Training
 
 NEIGHBOURS = 20  # of each row; a larger set of readings leaves none to compare with
 CLOSE, APART = 0.1, 0.25  # of the last neighbour's distance: twins within, and the rest beyond
@@ -106,39 +106,26 @@ def expects_shared_noise(covariance: Correlated) -> bool:
     return visits.is_panel or (lasting and len(visits.times) < len(visits.rows))
 
 
-def check_twins(solution: Solution) -> str:
+def check_twins(solution: Solution) -> Finding:
     """Whether the fit may have taken several readings of one thing for several things."""
     fit, covariance = solution.last, solution.last.loss.working
     found = find_near_replicates(fit.design.u, fit.design.X)
     if found is None:
-        return ""
+        return Finding.of("twins")
     expected = isinstance(covariance, Correlated) and expects_shared_noise(covariance)
     errors = fit.residuals / solution.scales.rows
     shared = not expected and share_noise(found, errors, fit.leverage)
-    return (shared or are_overfitted(found, fit.leverage)) * (
-        "Many rows have near-replicates, with almost the same index and covariates. Either "
-        "they share their noise, or the fit follows each set too closely to tell. If they are "
-        "readings of one specimen, each passes for fresh evidence, so noise looks like effects "
-        "and the bands can mislead. Average each specimen's readings into one row."
-    )
+    return Finding.of("twins", shared or are_overfitted(found, fit.leverage), shared=shared)
 
 
-def check_repeats(data: Training) -> str | None:
-    """The exact copies were counted, and if very many left out, as the table was read."""
-    if not (copies := data.coded.n_copies):
-        return "" if data.rows.subject is None else None
-    removed = int(np.sum(data.coded.reasons == COPY))
-    n = len(data.coded.labels) - int(data.coded.reasons.str.startswith("missing").sum())
-    if removed:
-        effect = "Each copy would pass for fresh evidence, so the fit counted each row once."
-    elif data.rows.subject is None:
-        effect = (
-            "Each copy passes for fresh evidence, so noise looks like effects and the bands "
-            "are too narrow."
-        )
-    else:
+def check_repeats(data: Training) -> Finding | None:
+    """Report the exact copies that were counted, or left out, as the table was read.
+
+    A subject may well repeat a row, so with subjects only copies that were left out count.
+    """
+    removed = data.left_out["copy"]
+    if data.given.subject is not None and not removed:
         return None
-    return (
-        f"{copies} of {n} rows repeat another row exactly. {effect} Drop the copies "
-        f"with drop_duplicates(), unless they are real. {DECLARE}"
-    )
+    fault = data.n_copies and ("left out" if removed else "kept")
+    rows = len(data.reasons) - data.left_out["missing"]
+    return Finding.of("repeats", fault, copies=data.n_copies, rows=rows)

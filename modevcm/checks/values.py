@@ -1,19 +1,16 @@
-"""Are there values that the model does not describe: strays, a second peak, or a pile?"""
+"""Are there values that the model does not describe: a second peak, or a pile?"""
+
+from functools import partial
 
 import numpy as np
 
+from modevcm.checks.findings import Finding
 from modevcm.core.mode_vcm.fit import Solution
 from modevcm.core.mode_vcm.valley import SecondPeak
-from modevcm.inputs.messages import number, quote
+from modevcm.inputs.messages import quote
 from modevcm.inputs.training import Training
 
-MORE_BRANCHES = "fit a branch to each with MultiModeVCM"
 WELL_USED = 0.2  # of the rows, at the two ends of a scale together
-
-
-def check_strays(data: Training) -> str | None:
-    """Far values were judged as the table was read, unless all were declared real."""
-    return None if data.coded.strays is None else " ".join(data.coded.strays)
 
 
 def whereabouts(peak: SecondPeak, data: Training) -> str:
@@ -27,39 +24,35 @@ def whereabouts(peak: SecondPeak, data: Training) -> str:
     return f"the rows where {quote(data.terms[peak.column])} is {side}"
 
 
-def check_second_peak(solution: Solution, data: Training) -> str:
+def check_second_peak(solution: Solution, data: Training) -> Finding:
     """The rows beyond a valley in the residuals' density, in all of the table or a part."""
     if not (peak := solution.other_peak):
-        return ""
-    rows = solution.sample[peak.rows[solution.sample]]
-    table_rows = solution.order[rows]
-    y, fitted = (
-        data.rows.y,
-        solution.result.fitted(data.rows.u[table_rows], data.rows.x[table_rows]),
-    )
-    offset = np.median(y[table_rows] - fitted) * data.units.y_scale
-    response = float(np.median(data.response[table_rows]))
-    return (
-        f"{quote(data.schema.response)} has a second peak near {number(response)}, which is "
-        f"{number(abs(offset))} {'above' if offset > 0 else 'below'} the fit and holds "
-        f"{peak.share:.0%} of {whereabouts(peak, data)}. One curve cannot follow both peaks. "
-        f"Add a covariate that tells the two kinds of row apart, or {MORE_BRANCHES}."
+        return Finding.of("second_peak")
+    rows = data.rows
+    own = solution.order[solution.sample[peak.rows[solution.sample]]]
+    offset = np.median(rows.y[own] - solution.result.fitted(rows.u[own], rows.x[own]))
+    return Finding.of(
+        "second_peak",
+        True,
+        response=data.schema.response,
+        place=np.median(data.given.y[own]),
+        offset=abs(offset) * data.units.y_scale,
+        side="above" if offset > 0 else "below",
+        share=peak.share,
+        where=whereabouts(peak, data),
     )
 
 
-def check_pile(data: Training, rounded: bool) -> str:
+def check_pile(data: Training, rounded: bool) -> Finding:
     """The smallest or the largest response is far commoner than the next few.
 
     The two ends of a short scale hide what lies beyond them too, if they are well used.
     """
-    y, name = data.response + 0.0, quote(data.schema.response)  # 0, not -0
+    y = data.given.y + 0.0  # 0, not -0
+    found = partial(Finding.of, "pile", response=data.schema.response, rows=len(y))
     at_ends = np.mean((y == y.min()) | (y == y.max()))
     if at_ends == 1:
-        return (
-            f"{name} takes only two values, so it is a class and has no noise with a peak. The "
-            "effects are not those on its chance. Use a classifier, such as logistic "
-            "regression."
-        )
+        return found("two values")
     ends = [("smallest", y), ("largest", -y)]
     for end, side in sorted(ends, key=lambda each: -np.sum(each[1] == each[1].min())):
         count = np.count_nonzero(side == side.min())
@@ -69,11 +62,5 @@ def check_pile(data: Training, rounded: bool) -> str:
         beyond = (count / counts[0]) ** 3 * counts[1]  # one step on, if the shape is a normal's
         cut_off = rounded and at_ends > WELL_USED and beyond > 0.025 * len(y)
         if cut_off or count > 3 * counts.max() + 2 * np.sqrt(counts.max()):
-            return (
-                f"{name} sits at its {end} value, {y[side.argmin()]:g}, in {count} of {len(y)} "
-                "rows, as at a limit of detection or the end of a scale. Effects vanish there, "
-                "so they are shrunk, and constant ones can seem to vary. Use the uncensored "
-                "values if they exist, or fit a range of the index or covariates in which the "
-                "limit is seldom reached."
-            )
-    return ""
+            return found(True, end=end, value=y[side.argmin()], count=count)
+    return found()

@@ -1,10 +1,8 @@
 """What every estimator shares: reading a table, and answering in its units."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
-from functools import cache
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Callable, Hashable
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -16,37 +14,20 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
 
+from modevcm.checks.findings import failures
 from modevcm.core.arrays import Vector
-from modevcm.estimators.limits import CURE, check_memory
-from modevcm.estimators.options import check_choice, check_column
-from modevcm.inputs.containers import as_frame, check_given
-from modevcm.inputs.degenerate import warn_of_ties
+from modevcm.estimators.options import SMALLER, check_choice, check_size
+from modevcm.inputs.columns import read_weights
+from modevcm.inputs.containers import as_frame, beside
+from modevcm.inputs.degenerate import check_fittable
 from modevcm.inputs.messages import FitWarning, warn
 from modevcm.inputs.roles import Roles
 from modevcm.inputs.schema import Rows
-from modevcm.inputs.training import (
-    Coded,
-    Training,
-    check_fittable,
-    read_table,
-    standardise,
-    warn_of_numbers,
-)
-from modevcm.inputs.weights import read_weights
-from modevcm.state import FORMAT, FitState
-
-if TYPE_CHECKING:
-    pass
-
-
-@contextmanager
-def progress(name: str, verbose: bool) -> Iterator[Callable[[], object]]:
-    """A function to call after each round, which moves a progress bar if one is wanted."""
-    if not verbose:
-        yield lambda: None
-        return
-    with tqdm(desc=name, unit=" rounds") as bar:
-        yield bar.update
+from modevcm.inputs.table import read_table
+from modevcm.inputs.training import Training
+from modevcm.state.fit import FitState
+from modevcm.storage.migrations import upgrade
+from modevcm.storage.packing import FORMAT, pack, unpack
 
 
 class TableRegressor(RegressorMixin, BaseEstimator, ABC):
@@ -69,7 +50,7 @@ class TableRegressor(RegressorMixin, BaseEstimator, ABC):
 
     @abstractmethod
     def _solve(self, data: Training, tick: Callable[[], object]) -> FitState:
-        """Fit the rows, which are in standard units."""
+        """Fit the rows of a table. ``tick`` is to be called after each round."""
 
     @abstractmethod
     def _own_attributes(self, state: FitState) -> dict[str, Any]:
@@ -94,18 +75,23 @@ class TableRegressor(RegressorMixin, BaseEstimator, ABC):
         self.__dict__.update(self._attributes(state), _state=state)
         return self
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        saved = state["_state"].format if "_state" in state else None
-        if saved and saved > FORMAT:
-            raise ValueError(
-                f"This fit was saved in format {saved}, and this version of modevcm reads "
-                f"formats up to {FORMAT}. Upgrade modevcm, or fit again."
-            )
-        if saved != FORMAT:
-            from modevcm._compat.pickles import upgrade
+    def __getstate__(self) -> dict[str, Any]:
+        """What a pickle holds: the arguments and the state, in plain types."""
+        derived = self._attributes(self._state) if "_state" in vars(self) else {}
+        own = {name: value for name, value in vars(self).items() if name not in derived}
+        return {"_format": FORMAT, "_packed": pack(own)}
 
-            upgrade(self)
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        if stored.get("_format", 0) > FORMAT:
+            raise ValueError(
+                f"This fit was saved in format {stored['_format']}, and this version of "
+                f"modevcm reads formats up to {FORMAT}. Upgrade modevcm, or fit again."
+            )
+        self.__dict__.update(
+            unpack(stored["_packed"]) if "_format" in stored else upgrade(self, stored)
+        )
+        if "_state" in vars(self):
+            self._adopt(self._state)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -114,44 +100,32 @@ class TableRegressor(RegressorMixin, BaseEstimator, ABC):
 
     def _roles(self) -> Roles:
         """The special parts that the arguments give to columns."""
-        return Roles()
-
-    def _prepare(self, coded: Coded) -> Training:
-        """The rows that this estimator fits, in its standard units."""
-        check_fittable(coded)
-        if self._modal:
-            warn_of_ties(coded.rows.y, coded.schema.response)
-        return standardise(coded)
+        return Roles(self.index)
 
     def _check_options(self) -> None:
-        check_column("index", self.index)
         check_choice("missing", self.missing, "error", "drop")
+
+    def _check_size(self, n: int, p: int) -> None:
+        check_size(n, p, self._memory(n, p))
 
     def _fit(self, X: Any, y: Any, weights: Any) -> Self:
         for name in [name for name in vars(self) if name.endswith("_") or name == "_state"]:
             delattr(self, name)  # so that a fit that fails leaves nothing stale
-
-        @cache  # coding seldom changes the size, and asking the system is slow
-        def check_size(n: int, p: int) -> None:
-            check_memory(n, p, self._memory(n, p))
-
         self._check_options()
         try:
-            roles = self._roles()
-            coded = read_table(X, y, weights, self.index, self.missing, roles, check_size)
-            data = self._prepare(coded)
-            warn_of_numbers(data)
-            with progress(self._method, self.verbose) as tick:
-                state = self._solve(data, tick)
+            data = read_table(X, y, weights, self._roles(), self.missing, self._check_size)
+            check_fittable(data.given, data.schema)
+            with tqdm(desc=self._method, unit=" rounds", disable=not self.verbose) as bar:
+                state = self._solve(data, bar.update)
         except MemoryError:
-            raise ValueError(f"The fit ran out of memory. {CURE}") from None
+            raise ValueError(f"The fit ran out of memory. {SMALLER}") from None
         except np.linalg.LinAlgError as error:
             raise ValueError(
                 "The fit broke down in rounding errors, as it can when the rows leave next to "
                 "no noise or information. Add rows that differ, or drop covariates."
             ) from error
         self._adopt(state)
-        for finding in filter(None, state.findings.values()):
+        for finding in failures(state.findings).values():
             warn(finding, FitWarning)
         if not state.converged:
             warn(
@@ -174,23 +148,16 @@ class TableRegressor(RegressorMixin, BaseEstimator, ABC):
             raise NotFittedError(
                 "This fit was saved before modevcm listed the rows left out. Fit again."
             )
-        return rows.copy()
+        return rows.astype(str).rename("reason")
 
-    def _read(self, X: Any, y: Any = None) -> Rows:
-        """New rows, with their responses if there are any."""
-        return self._fitted().schema.read(X, y, self.missing, type(self).__name__)
-
-    def _read_pairs(self, X: Any, y: Any) -> Rows:
-        """The same, where there must be a response and at least one complete row."""
-        check_given(y)
-        rows = self._read(X, y)
-        if not len(rows.y):
-            raise ValueError("X and y have no complete row.")
-        return rows
+    def _read(self, X: Any, y: Any = None, scored: bool = False) -> Rows:
+        """Read new rows, with their responses y if they are to be ``scored``."""
+        return self._fitted().schema.read(X, y, self.missing, type(self).__name__, scored)
 
     def _read_weights(self, X: Any, weights: Any, rows: Rows) -> Vector:
-        """The weights of those rows."""
-        return read_weights(weights, as_frame(X)[0].index, rows.complete)[rows.complete]
+        """Read the weights of X, and return those of its complete ``rows``."""
+        column = beside(None, len(rows.complete), weights, "sample_weight")
+        return read_weights(column, as_frame(X)[0].index, rows.complete)[rows.complete]
 
     def predict(self, X: Any) -> Vector:
         """The fitted response for each row: its mode, or for ``BSE`` its mean.
@@ -244,7 +211,7 @@ class TableRegressor(RegressorMixin, BaseEstimator, ABC):
         >>> bool(np.isfinite(scores).all())
         True
         """
-        rows, state = self._read_pairs(X, y), self._state
+        rows, state = self._read(X, y, scored=True), self._state
         weights = None if sample_weight is None else self._read_weights(X, sample_weight, rows)
         fitted = state.units.restore_response(state.predictions(rows))
         return float(r2_score(rows.y, fitted, sample_weight=weights))

@@ -1,58 +1,60 @@
 """The estimator that we recommend."""
 
 from collections.abc import Callable, Hashable, Mapping
+from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.exceptions import NotFittedError
 
-from modevcm.checks.run import checks_table, run_checks
+from modevcm.checks.findings import Finding, checks_table
+from modevcm.checks.run import run_checks
 from modevcm.core.arrays import Vector
 from modevcm.core.mode_vcm.banded import HELD
 from modevcm.core.mode_vcm.fit import Solution, fit_mode
-from modevcm.core.mode_vcm.model import Known
-from modevcm.core.mode_vcm.result import ModalFit
 from modevcm.core.mode_vcm.robust import SAMPLE_SIZE
-from modevcm.estimators.options import check_choice, check_column, check_level, warn_of_level
+from modevcm.estimators.far_values import fit_with_far_values
+from modevcm.estimators.options import check_choice, check_level
 from modevcm.estimators.varying import VaryingCoefficientRegressor
-from modevcm.inputs.columns import as_numbers
-from modevcm.inputs.containers import as_frame
-from modevcm.inputs.effects import check_effects, read_known
-from modevcm.inputs.far_values import judge_far_values
+from modevcm.inputs.cautions import warn_of_terms
+from modevcm.inputs.columns import as_numbers, read_column
+from modevcm.inputs.containers import as_frame, as_values
+from modevcm.inputs.copies import without_copies
+from modevcm.inputs.degenerate import check_fittable
+from modevcm.inputs.effects import named_effects, read_known
 from modevcm.inputs.gaps import find_gaps
-from modevcm.inputs.index import IndexScale, find_column
 from modevcm.inputs.messages import quote
-from modevcm.inputs.roles import Roles
-from modevcm.inputs.training import Coded, Training, check_fittable, standardise, without_copies
+from modevcm.inputs.roles import Roles, find_column
+from modevcm.inputs.training import Training
 from modevcm.reports import of_fit
+from modevcm.reports.choices import modal_choices, row_facts, shift_facts
 from modevcm.reports.summary import Summary
-from modevcm.state import FitState, rug_marks
+from modevcm.state.fit import FitState, rug_marks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def modal_state(solution: Solution, data: Training, known: Known, method: str) -> FitState:
-    """Check a solution, and keep what its answers need."""
-    fit, (findings, bent) = solution.result, run_checks(solution, data)
+def modal_state(data: Training, solution: Solution, found: list[Finding]) -> FitState:
+    """Check a solution, and keep what its answers need beside what was ``found`` on the way."""
+    fit = solution.result
     return FitState.of(
         data,
-        method=method,
+        method="ModeVCM",
         modal=True,
         model=fit,
         labels=fit.model.labels[: data.used.sum()],
         knots=fit.knots,
         n_rounds=solution.n_rounds,
         converged=solution.converged,
-        choices=of_fit.row_facts(fit, data)
-        | of_fit.modal_choices(fit, data.schema, data.units.y_scale)
-        | of_fit.shift_facts(fit, data),
-        curved={column: rug_marks(data.rows.x[:, column]) for column in known.curved},
+        choices=row_facts(fit, data)
+        | modal_choices(fit, data.schema, data.units.y_scale)
+        | shift_facts(fit, data),
+        curved={column: rug_marks(data.rows.x[:, column]) for column in fit.bases.curved},
         gaps=find_gaps(data),
-        findings=findings,
-        bent=tuple(data.terms[j] for j in bent),
+        findings=(*found, *run_checks(solution, data)),
     )
 
 
@@ -88,10 +90,10 @@ class ModeVCM(VaryingCoefficientRegressor):
         label of a column, and of all its levels. ``"curved"`` gives a numeric column with
         five or more values a smooth effect g(x) that does not depend on the index.
     strays : {"auto", "keep"}, default="auto"
-        With ``"auto"``, the response judges each covariate value that lies far from its column.
-        Its rows are left out if a fit to the others clearly fails to predict them, and kept
-        with little weight if the response cannot tell. Exact copies are left out if most rows
-        are copies. ``"keep"`` states that every value and every row is real.
+        With ``"auto"``, a covariate value that lies far from its column has bounded leverage
+        unless the response confirms it. Its rows are left out if the response contradicts it
+        and it lies over ten ranges from the other values. Exact copies are left out if most
+        rows are copies. ``"keep"`` states that every value and every row is real.
     missing : {"error", "drop"}, default="error"
         Whether a missing value is an error, or its row is dropped with a warning.
     verbose : bool, default=False
@@ -159,7 +161,7 @@ class ModeVCM(VaryingCoefficientRegressor):
         columns = 20.0 * (p + 1)  # of Π. We count numbers, as traced in fits of each kind
         held = min(n * columns, HELD)
         numbers = 5 * columns**2 + n * (8 * (p + 1) + 45) + held / 2 + 100 * min(n, SAMPLE_SIZE)
-        curved = 0 if self.effects is None else [*dict(self.effects).values()].count("curved")
+        curved = np.sum(pd.Series(self.effects) == "curved")
         numbers += curved * (40 * n + held / 2)  # a basis of its own, which is not banded
         if self.groups is not None or self.time is not None:  # whitened copies of Π
             numbers += (1 if self.groups is not None else 0.7) * (
@@ -169,29 +171,34 @@ class ModeVCM(VaryingCoefficientRegressor):
 
     def _check_options(self) -> None:
         super()._check_options()
-        check_effects(self.effects)
         check_choice("strays", self.strays, "auto", "keep")
-        for role in ("groups", "time"):
-            if getattr(self, role) is not None:
-                check_column(role, getattr(self, role))
 
     def _roles(self) -> Roles:
-        return Roles(self.groups, self.time, self.period)
+        return Roles(self.index, self.groups, self.time, self.period)
 
-    def _prepare(self, coded: Coded) -> Training:
-        check_fittable(coded)
-        coded = without_copies(coded, keep=self.strays == "keep")
-        if self.strays == "auto":
-            coded = judge_far_values(coded, self.effects)
-        if len(coded.reasons):
-            check_fittable(coded)
-        return standardise(coded, robust=True)
+    def _fit_rows(self, data: Training, tick: Callable[[], object]) -> Solution:
+        """Fit all of some rows, as they are weighted."""
+        check_fittable(data.given, data.schema)
+        rows = data.rows
+        return fit_mode(rows.u, rows.x, rows.y, read_known(self.effects, data), tick)
+
+    def _fit_table(
+        self, data: Training, tick: Callable[[], object]
+    ) -> tuple[Training, Solution, list[Finding]]:
+        """Fit a table under the rules for copies and far values. Its fitted rows come first."""
+        data = without_copies(replace(data, robust=True), keep=self.strays == "keep")
+        fit, found = partial(self._fit_rows, tick=tick), list[Finding]()
+        if self.strays == "keep":
+            solution = fit(data)
+        else:
+            data, solution, found = fit_with_far_values(
+                data, named_effects(self.effects, data.schema), fit
+            )
+        warn_of_terms(data)
+        return data, solution, found
 
     def _solve(self, data: Training, tick: Callable[[], object]) -> FitState:
-        rows, known = data.rows, read_known(self.effects, data)
-        return modal_state(
-            fit_mode(rows.u, rows.x, rows.y, known, tick), data, known, self._method
-        )
+        return modal_state(*self._fit_table(data, tick))
 
     def _own_attributes(self, state: FitState) -> dict[str, Any]:
         return {"bandwidth_": float(state.model.kernel.bandwidth * state.units.y_scale)}
@@ -226,8 +233,8 @@ class ModeVCM(VaryingCoefficientRegressor):
         ------
         ValueError
             If the table cannot be fitted as it stands; the message names the cause and
-            the cure. A fit needs more than 2(p + 1) rows, and is refused if it would
-            need more memory than is free.
+            the cure. A fit needs more than 2(p + 1) rows, and is refused if p is over
+            1,000 or it would need more memory than is free.
 
         Warns
         -----
@@ -266,14 +273,16 @@ class ModeVCM(VaryingCoefficientRegressor):
         """
         state = self._fitted()
         check_level(level)
-        name = find_column("covariate", name, state.schema.columns, [])
+        name = find_column("covariate", name, state.schema.columns)
         curved = {state.covariate(column)[0]: column for column in state.curved}
         if name not in curved:
             raise ValueError(
                 f"{quote(name)} is not curved in this fit. Read a coefficient with coef_at, or "
                 f'fit again with effects={{{quote(name)}: "curved"}}.'
             )
-        asked = as_numbers(name, IndexScale(name).read(values), "It held numbers in the fit.")
+        asked = as_numbers(
+            name, read_column(as_values(values, name)), "It held numbers in the fit."
+        )
         if not np.isfinite(asked).all():
             raise ValueError(f"Values of {quote(name)} cannot be missing or infinite.")
         return state.curved_band(curved[name], asked, level)
@@ -324,7 +333,7 @@ class ModeVCM(VaryingCoefficientRegressor):
             effect, and ``p_varying`` a constant against a curve. The second is NaN for a
             curved covariate, and both are for a column that the fit left out.
         """
-        state = self._fitted_with("anova")
+        state = self._fitted()
         tests, covariates = state.tests(), state.schema.covariates
         owners = [j for j, covariate in enumerate(covariates) for _ in covariate.terms]
         table = (
@@ -373,7 +382,7 @@ class ModeVCM(VaryingCoefficientRegressor):
                 f"versus must be a table of rows, not {versus}. Pass a level as level={versus}."
             )
         check_level(level)
-        state, rows = self._fitted_with("predict_band"), self._read(X)
+        state, rows = self._fitted(), self._read(X)
         try:
             others = None if versus is None else self._read(versus)
         except ValueError as error:
@@ -385,12 +394,6 @@ class ModeVCM(VaryingCoefficientRegressor):
             )
         table = state.mode_band(rows, others, level)
         return pd.DataFrame(table, as_frame(X)[0].index, ["estimate", "lower", "upper"])
-
-    def _fitted_with(self, method: str) -> FitState:
-        """The fit's state, unless it was pickled without what this method needs."""
-        if not isinstance((state := self._fitted()).model, ModalFit):
-            raise NotFittedError(f"This fit was saved before modevcm had {method}. Fit again.")
-        return state
 
     def predict_interval(self, X: Any, level: float = 0.9) -> tuple[Vector, Vector]:
         """The shortest interval that holds each row's response with a given chance.
@@ -410,10 +413,9 @@ class ModeVCM(VaryingCoefficientRegressor):
         -------
         lower, upper : ndarray of shape (m,)
         """
-        check_level(level)
         rows, state = self._read(X), self._state
+        check_level(level, len(state.model.errors))
         u, covariates = state.standardise(rows)
-        warn_of_level(level, len(state.model.errors))
         fitted = state.fitted(u, covariates)
         below, above = state.model.interval(u, covariates, level) if len(u) else (u, u)
         return state.per_row(rows, fitted + below), state.per_row(rows, fitted + above)
@@ -467,7 +469,7 @@ class ModeVCM(VaryingCoefficientRegressor):
             Further panels show what any failed checks saw, except ``within_between`` and
             ``trend``. Rows of the kinds that are in ``left_out_`` are not drawn.
         """
-        rows = self._read_pairs(X, y)
+        rows = self._read(X, y, scored=True)
         if sample_weight is not None:
             rows = rows.only(self._read_weights(X, sample_weight, rows) > 0)
         return of_fit.diagnostics(self._fitted(), rows)

@@ -2,30 +2,44 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
-from numbers import Integral
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from modevcm.checks.run import mixture_findings
 from modevcm.core.arrays import Matrix, Vector
-from modevcm.core.mode_vcm.fit import fit_mode
 from modevcm.core.multi_mode.branches import MOST_BRANCHES, find_branches, too_small
 from modevcm.core.multi_mode.shares import Shares
 from modevcm.estimators.base import TableRegressor
 from modevcm.estimators.mode_vcm import ModeVCM, modal_state
-from modevcm.estimators.options import check_level, warn_of_level
+from modevcm.estimators.options import check_choice, check_level
+from modevcm.inputs.degenerate import check_fittable
 from modevcm.inputs.effects import read_known
-from modevcm.inputs.messages import quote
 from modevcm.inputs.roles import Roles
-from modevcm.inputs.training import Coded, Training, of_branch
+from modevcm.inputs.training import Training
 from modevcm.reports import of_mixture
 from modevcm.reports.summary import Summary
-from modevcm.state import FitState
+from modevcm.state.fit import FitState
 from modevcm.state.mixture import MixtureState
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+STRANGER = 0.03  # a row with less chance than this of being in a branch is left out of it
+
+
+def of_branch(data: Training, chances: Vector) -> Training:
+    """The rows that may belong to one branch of a mixture, weighted by those chances.
+
+    If they cannot be fitted alone, as when they share one response, the others stay too.
+    """
+    data = data.reweighted(np.maximum(chances, 1e-9))
+    own = data.given.only(chances > STRANGER)
+    try:
+        check_fittable(own, data.schema)
+    except ValueError:
+        return data
+    return replace(data, given=own)
 
 
 class MultiModeVCM(TableRegressor):
@@ -108,24 +122,19 @@ class MultiModeVCM(TableRegressor):
 
     def _check_options(self) -> None:
         self._single()._check_options()
-        count = self.n_branches
-        whole = isinstance(count, Integral) and not isinstance(count, bool)
-        if not (whole or isinstance(count, str)) or count not in ("auto", 1, 2, MOST_BRANCHES):
-            raise ValueError(f'n_branches must be "auto", 1, 2 or 3, not {quote(count)}.')
+        check_choice("n_branches", self.n_branches, "auto", 1, 2, MOST_BRANCHES)
 
     def _roles(self) -> Roles:
         return self._single()._roles()
 
-    def _prepare(self, coded: Coded) -> Training:
-        return self._single()._prepare(coded)
-
     def _solve(self, data: Training, tick: Callable[[], object]) -> MixtureState:
+        estimator = self._single()
+        data, single, found = estimator._fit_table(data, tick)
         rows, known = data.rows, read_known(self.effects, data)
-        single = fit_mode(rows.u, rows.x, rows.y, known, tick)
         count = None if self.n_branches == "auto" else int(self.n_branches)
         mixture = find_branches(single, rows.y, known, count, tick)
-        whole = modal_state(single, data, known, "ModeVCM")
-        branches, chances = [whole], np.ones((1, len(rows.y)))
+        whole = modal_state(data, single, found)
+        branches = [whole]
         if mixture:
             if too_small(mixture):
                 raise ValueError(
@@ -133,7 +142,10 @@ class MultiModeVCM(TableRegressor):
                     'Ask for fewer, or let n_branches="auto" choose.'
                 )
             chances = mixture.responsibilities[:, np.argsort(single.order)]
-            branches = [self._single()._solve(of_branch(data, each), tick) for each in chances]
+            parts = (of_branch(data, each) for each in chances)
+            branches = [
+                modal_state(each, estimator._fit_rows(each, tick), found) for each in parts
+            ]
         state = MixtureState(
             **vars(whole),
             branches=tuple(branches),
@@ -142,7 +154,7 @@ class MultiModeVCM(TableRegressor):
             order=tuple(range(len(branches))),
             least=mixture.sample.least if mixture else single.result.kernel.unit / 100,
         )
-        peaks = state.peaks(data.schema.place(data.coded.rows.u), data.coded.rows.x)
+        peaks = state.peaks(data.places, data.given.x)
         order = np.argsort(np.average(peaks.modes, axis=1, weights=rows.weights)).tolist()
         state = replace(state, branches=tuple(branches[k] for k in order), order=tuple(order))
         return replace(
@@ -210,9 +222,8 @@ class MultiModeVCM(TableRegressor):
             NaN where a branch is not used. A row's intervals do not overlap: two that would are
             joined, in the column of the higher peak.
         """
-        check_level(level)
         rows, state = self._read(X), self._state
-        warn_of_level(level, sum(map(len, state.errors)) // len(state.errors))
+        check_level(level, sum(map(len, state.errors)) // len(state.errors))
         lower, upper = state.sets(rows, level)
         return state.per_row(rows, lower.T), state.per_row(rows, upper.T)
 
@@ -245,5 +256,5 @@ class MultiModeVCM(TableRegressor):
         matplotlib.figure.Figure
             Two panels. A branch's line is dotted where its share is under 10%.
         """
-        rows = self._read_pairs(X, y)
+        rows = self._read(X, y, scored=True)
         return of_mixture.draw(self._state, rows)

@@ -1,45 +1,52 @@
-"""Check an estimator's options. As in scikit-learn, this waits until ``fit``."""
+"""Check an estimator's options, and the size of its table. Both wait until ``fit``."""
 
 import math
-from collections.abc import Hashable
 from numbers import Integral, Real
 from typing import Any
 
+import psutil
+from sklearn.utils import check_scalar
+
 from modevcm.inputs.messages import warn
 
-
-def check_column(role: str, value: object) -> None:
-    """One column's name or position."""
-    if value is None or isinstance(value, bool) or not isinstance(value, Hashable):
-        given = repr(value) if len(repr(value)) < 40 else f"a {type(value).__name__}"
-        raise ValueError(f"{role} must be the name or position of a column of X, not {given}.")
+MOST_COVARIATES = 1000  # each coded level counts as one
+SMALLER = "Fit a random sample of the rows, or fewer covariates or levels."
 
 
-def check_choice(name: str, value: object, *choices: str) -> None:
-    """One of a few words."""
-    if not isinstance(value, str) or value not in choices:
+def check_size(n: int, p: int, needed: float) -> None:
+    """Refuse n rows of p covariates if p is over the limit, or too few bytes are free."""
+    if p > MOST_COVARIATES:
+        raise ValueError(
+            f"X has {p:,} covariates, each coded level counting as one, and the limit is "
+            f"{MOST_COVARIATES:,}. Drop covariates or merge levels."
+        )
+    if needed > (free := psutil.virtual_memory().available):
+        raise ValueError(
+            f"A fit to {n:,} rows and {p:,} covariates would need about {needed / 1e9:,.1f} GB "
+            f"of memory, and only {free / 1e9:,.1f} GB is free here. {SMALLER}"
+        )
+
+
+def check_choice(name: str, value: object, *choices: object) -> None:
+    """Refuse a value that is not one of a few."""
+    if isinstance(value, bool) or not isinstance(value, str | Integral) or value not in choices:
         raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}.")
 
 
-def check_number(name: str, value: Any, positive: bool = False, whole: bool = False) -> None:
-    """A finite number that is not negative."""
-    is_number = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
-    if not (is_number and 0 <= value < math.inf and (value > 0 or not positive)):
-        kind = "a whole number" if whole else "a finite number"
-        bound = "above 0" if positive else "of at least 0"
-        raise ValueError(f"{name} must be {kind} {bound}, not {value!r}.")
+def check_number(
+    name: str, value: Any, kind: type = Real, ends: str = "left", most: float = math.inf
+) -> None:
+    """Refuse all but a number from 0 to ``most``, with the ``ends`` that check_scalar names."""
+    check_scalar(value, name, kind, min_val=0, max_val=most, include_boundaries=ends)
+    if math.isnan(value) or isinstance(value, bool):  # which check_scalar lets through
+        raise ValueError(f"{name} must be a number, not {value}.")
 
 
-def check_level(level: Any) -> None:
-    """A chance, strictly between 0 and 1."""
-    if not (isinstance(level, Real) and 0 < float(level) < 1):
-        raise ValueError(f"level must be between 0 and 1, such as 0.95, not {level!r}.")
-
-
-def warn_of_level(level: float, n: int) -> None:
-    """Intervals from n held-out errors cannot have every level."""
-    if level > (reach := (n - 1) / (n + 1)):
+def check_level(level: Any, n_errors: float = math.inf) -> None:
+    """Refuse a level that is no chance, and warn if an interval has too few errors for it."""
+    check_number("level", level, ends="neither", most=1)
+    if level > (reach := 1 - 2 / (n_errors + 1)):
         warn(
-            f"The {n} errors that the fit keeps support a level of at most {reach:.4g}, so "
-            f"these intervals fall short of level={level}. Lower the level."
+            f"The {n_errors} errors that the fit keeps support a level of at most {reach:.4g}, "
+            f"so these intervals fall short of level={level}. Lower the level."
         )

@@ -1,20 +1,24 @@
 """What VCEM and BSE share: both run the paper's two-step algorithm."""
 
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from modevcm.core.knots import MAX_COLUMNS_PER_ROW
 from modevcm.core.settings import Settings
-from modevcm.core.two_step import Round, two_step
+from modevcm.core.two_step import two_step
 from modevcm.estimators.options import check_number
 from modevcm.estimators.varying import VaryingCoefficientRegressor
+from modevcm.inputs.cautions import warn_of_remote, warn_of_terms, warn_of_ties
 from modevcm.inputs.degenerate import check_rows
-from modevcm.inputs.messages import number, quote
+from modevcm.inputs.messages import quote
 from modevcm.inputs.training import Training
-from modevcm.state import FitState
+from modevcm.reports.choices import two_step_choices
+from modevcm.state.fit import FitState
 
 
 def check_knots(n_knots: int, data: Training) -> None:
@@ -40,17 +44,6 @@ def in_standard_units(settings: Settings, y_scale: float) -> Settings:
     return replace(settings, bandwidth=settings.bandwidth / y_scale)
 
 
-def two_step_choices(fit: Round, modal: bool, y_scale: float) -> dict[str, str]:
-    """In words, the knots, the bandwidth and the penalties."""
-    shapes = {2: ", and curves are straight lines", 3: ", and curves are quadratics"}
-    choices = {"Knots": f"{len(fit.basis.knots)}{shapes.get(fit.size, '')}"}
-    if modal:
-        end = ", at an end of its grid" if fit.bandwidth_at_end else ""
-        choices["Bandwidth"] = number(fit.bandwidth * y_scale) + end
-    lambdas = f"lambda1 {number(fit.lambda1)}, lambda2 {number(fit.lambda2)}"
-    return choices | {"Penalties": lambdas}
-
-
 class TwoStepRegressor(VaryingCoefficientRegressor):
     """A regressor that finds the varying coefficients first, and then the zeros."""
 
@@ -59,16 +52,16 @@ class TwoStepRegressor(VaryingCoefficientRegressor):
     lambda2: float | None
     sic_weight: float
 
+    @abstractmethod
     def _settings(self) -> Settings:
         """The options as the algorithm takes them. A bandwidth is still in the units of y."""
-        return Settings(n_knots=self.n_knots, lambda1=self.lambda1, lambda2=self.lambda2)
 
     def _check_options(self) -> None:
         super()._check_options()
         check_number("sic_weight", self.sic_weight)
         for name in ("n_knots", "lambda1", "lambda2"):
             if getattr(self, name) is not None:
-                check_number(name, getattr(self, name), whole=name == "n_knots")
+                check_number(name, getattr(self, name), Integral if name == "n_knots" else Real)
 
     def _memory(self, n: int, p: int) -> float:
         if self.n_knots is None:
@@ -80,6 +73,10 @@ class TwoStepRegressor(VaryingCoefficientRegressor):
 
     def _solve(self, data: Training, tick: Callable[[], object]) -> FitState:
         rows, y_scale = data.rows, data.units.y_scale
+        warn_of_remote(data)
+        if self._modal:
+            warn_of_ties(data.given.y, data.schema.response)
+        warn_of_terms(data)
         if self.n_knots is not None:
             check_knots(self.n_knots, data)
         settings = in_standard_units(self._settings(), y_scale)

@@ -7,7 +7,7 @@ import pandas as pd
 from modevcm.estimators.base import TableRegressor
 from modevcm.reports.of_fit import curves_of, draw, summarise
 from modevcm.reports.summary import Summary, effects_table
-from modevcm.state import FitState
+from modevcm.state.fit import FitState
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

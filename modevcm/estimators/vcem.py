@@ -1,7 +1,6 @@
 """The paper's estimator."""
 
 from collections.abc import Hashable
-from dataclasses import replace
 
 from modevcm.core.settings import Settings
 from modevcm.estimators.options import check_choice, check_number
@@ -106,11 +105,13 @@ class VCEM(TwoStepRegressor):
         check_choice("m_step", self.m_step, "derived", "printed")
         check_choice("edf", self.edf, "parameters", "functions")
         if self.bandwidth is not None:
-            check_number("bandwidth", self.bandwidth, positive=True)
+            check_number("bandwidth", self.bandwidth, ends="neither")
 
     def _settings(self) -> Settings:
-        return replace(
-            super()._settings(),
+        return Settings(
+            n_knots=self.n_knots,
+            lambda1=self.lambda1,
+            lambda2=self.lambda2,
             printed_m_step=self.m_step == "printed",
             printed_edf=self.edf == "functions",
             sic_weight=self.sic_weight,

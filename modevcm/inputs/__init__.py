@@ -1,5 +1,5 @@
-"""The one place where a user's table becomes checked arrays.
+"""The one place where a user's table becomes checked arrays. Nothing here fits anything.
 
-``training.read_training`` lists the stages of a fit's path in order. It leaves a
-``schema.Schema``, which reads new rows in the same way.
+``table.read_table`` lists the stages of a fit's path in order. It leaves a ``schema.Schema``,
+which reads new rows in the same way.
 """

@@ -1,10 +1,13 @@
 """Rows that copy another exactly, more often than rounding can explain."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from modevcm.core.arrays import Mask
 from modevcm.inputs.schema import Rows
+from modevcm.inputs.training import Training
 
 MOST_COPIES = 0.45  # of the rows; a bootstrap sample has 0.37, and must keep them
 
@@ -34,3 +37,12 @@ def find_copies(rows: Rows) -> Mask:
     limit = min(3 * by_chance, (by_chance + possible) / 2 + 3 * np.sqrt(pairs))
     real = len(repeats) <= 0.95 * off.sum() and pairs > limit + 5
     return pd.Series(key).duplicated().to_numpy() & real
+
+
+def without_copies(data: Training, keep: bool) -> Training:
+    """Count the exact copies. If most rows are, they go: the fit would interpolate them."""
+    copies = find_copies(data.given)
+    data = replace(data, n_copies=int(copies.sum()))
+    if keep or copies.mean() <= MOST_COPIES:
+        return data
+    return data.without(copies, "copy", "copy of an earlier row")

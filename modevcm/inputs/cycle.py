@@ -1,9 +1,10 @@
 """An index that is a cycle: its length, and where in it a value falls."""
 
 import math
-import re
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import time, timedelta
 from numbers import Real
 from typing import Any
 
@@ -11,30 +12,35 @@ import numpy as np
 import pandas as pd
 
 from modevcm.core.arrays import Vector
-from modevcm.inputs.index import SECOND, IndexScale, time_of_day
+from modevcm.inputs.columns import time_zones
+from modevcm.inputs.index import SECOND, IndexScale
 from modevcm.inputs.messages import duration, number, quote
 
 DAY = 86_400.0  # seconds
 YEAR = 365.2425 * DAY
-# pandas reads "1MS" as a millisecond and "P1M" as a minute. After ISO's T, an M is a minute
-MONTHS = re.compile(r"[^T]*(?<![a-zA-Z])(?:M[SsE]?|mo|months?)(?![a-zA-Z])")
-NO_MONTHS = ' Months differ in length: write "1Y" for twelve, or "30.436875D" for a mean one.'
+DURATIONS = (
+    'a positive duration, such as "1D", "7D" or "1Y". Months differ in length: write "1Y" for '
+    'twelve, or "30.436875D" for a mean one'
+)
 
 
 def seconds(period: Any) -> float:
-    """The length of a duration, or NaN if it is not one."""
-    if isinstance(period, str):
-        if years := re.fullmatch(r"\s*(\d*\.?\d+)?\s*(?:Y|y|years?)\s*", period):
-            return float(years[1] or 1) * YEAR
-        if not re.search("[a-zA-Z:]", period):  # pandas would take "24" for nanoseconds
-            return math.nan
-        if MONTHS.match(period):
-            return math.nan
-        period = re.sub(r"^\s*(?=[a-zA-Z]+\s*$)", "1", period)
-    elif not isinstance(period, timedelta | np.timedelta64):
-        return math.nan
+    """The length of a duration, which may be text or a pandas offset; NaN if it is none."""
+    period = getattr(period, "freqstr", period)
     try:
-        return pd.Timedelta(period) / SECOND
+        if isinstance(period, str):
+            unit = period.strip().lstrip("0123456789. ").partition("-")[0]  # as in "W-SUN"
+            count = period.rpartition(unit)[0].strip() or "1" * (not unit.startswith("P"))
+            if unit in ("Y", "y", "year", "years"):
+                return float(count) * YEAR
+            # pandas would read "1MS" as a millisecond, and "P1M" as a minute
+            if "M" in unit.partition("T")[0].replace("Min", ""):
+                return math.nan
+            period = count + unit
+        elif not isinstance(period, timedelta | np.timedelta64):
+            return math.nan
+        with warnings.catch_warnings(action="ignore"):  # of old spellings, such as "24H"
+            return pd.Timedelta(period) / SECOND
     except ValueError:
         return math.nan
 
@@ -47,54 +53,55 @@ class Cycle:
     clock: IndexScale
 
     @classmethod
-    def of(cls, period: Any, index: IndexScale) -> "Cycle":
-        """The cycle of an index. One of dates starts at midnight, a long one on 1 January."""
-        if index.origin is None:
+    def of(cls, period: Any, index: IndexScale, u: Vector, column: pd.Series) -> "Cycle":
+        """The cycle of an index, given as a ``column`` and as the numbers u.
+
+        A cycle of dates starts at midnight, and a long one on 1 January.
+        """
+        name, start = quote(index.name), index.origin
+        show: Callable[[float], str]
+        if start is None:
             is_number = isinstance(period, Real) and not isinstance(
                 period, bool | np.timedelta64
             )
-            length, kind = float(period) if is_number else math.nan, "numbers"
-            wanted = "a positive number in its units, such as 24 for hours"
+            length = float(period) if is_number else math.nan
+            show, wanted = number, "a positive number in its units, such as 24 for hours"
         else:
-            length, kind = seconds(period), "dates or durations"
-            wanted = 'a positive duration, such as "1D", "7D" or "1Y"'
+            length, show, wanted = seconds(period), duration, DURATIONS
         if not 0 < length < math.inf:
-            monthly = index.origin is not None and MONTHS.match(str(period))
+            raise ValueError(f"The index {name} cannot have period={period!r}. Give {wanted}.")
+        if len(gaps := np.diff(np.unique(u))):
+            # A few close rows justify a short period, unless its unit may be a slip for months.
+            spacing = np.median(gaps) if str(period).endswith(("m", "ms")) else gaps.min()
+            if length < spacing * (1 - 1e-6):
+                raise ValueError(
+                    f"period={period!r} is shorter than the spacing of the index {name}: "
+                    f"{show(length)} against {show(spacing)}. Give a whole cycle, as {wanted}."
+                )
+        if column.dtype == object and len(time_zones(column.dropna())) > 1:
             raise ValueError(
-                f"The index {quote(index.name)} holds {kind}, so period must be {wanted}, "
-                f"not {period!r}.{NO_MONTHS if monthly else ''}"
+                f"The dates of {name} have several offsets from UTC, and a cycle needs one "
+                "local clock. Give them their time zone, for example with "
+                f"pd.to_datetime(X[{name}], utc=True).dt.tz_convert('America/Denver')."
             )
-        start = None if index.origin is None else pd.Timedelta(0)
-        if isinstance(index.origin, pd.Timestamp):
-            start = index.origin.tz_localize(None).normalize()
+        if isinstance(start, pd.Timestamp):
+            start = start.tz_localize(None).normalize()
             start = start.replace(month=1, day=1) if length >= 360 * DAY else start
+        elif start is not None:
+            start = pd.Timedelta(0)
         return cls(length, IndexScale(index.name, start))
 
-    def check_spacing(self, period: Any, u: Vector) -> None:
-        """Refuse a cycle that is over before the index takes its next value."""
-        gaps = np.diff(np.unique(u))
-        if not len(gaps):
-            return
-        # A few close rows justify a short period, unless its unit may be a slip for months.
-        doubtful = re.fullmatch(r"[\d.\s]*ms?\s*", str(period))
-        spacing = float(np.median(gaps) if doubtful else gaps.min())
-        if self.length < spacing * (1 - 1e-6):
-            dated = self.clock.origin is not None
-            show = duration if dated else number
-            units = 'such as "1D", "7D" or "1Y"' if dated else "in the units of the index"
-            raise ValueError(
-                f"period={period!r} is shorter than the spacing of the index "
-                f"{quote(self.clock.name)}: {show(self.length)} against {show(spacing)}. "
-                f"Give the length of a whole cycle, {units}.{NO_MONTHS if doubtful else ''}"
-            )
-
-    def times_of_day(self, asked: Any) -> tuple[Vector, pd.Index] | None:
+    def times_of_day(self, asked: pd.Series) -> tuple[Vector, pd.Index] | None:
         """Places in a cycle that repeats each day, and labels, if only such times are asked."""
         daily = abs(math.remainder(DAY, self.length)) < 1e-6
-        if not (daily and isinstance(self.clock.origin, pd.Timestamp)):
+        if not (daily and len(asked) and isinstance(self.clock.origin, pd.Timestamp)):
             return None
-        times = [time_of_day(value) for value in self.clock.as_series(asked)]
-        if not times or any(each is None or each.tzinfo for each in times):
+        try:
+            parts = [str(value).strip().split(":", 1) for value in asked]
+            times = [time.fromisoformat(f"{int(hour):02}:{rest}") for hour, rest in parts]
+        except ValueError:
+            return None
+        if any(each.tzinfo for each in times):
             return None
         elapsed = pd.to_timedelta([str(each) for each in times]) / SECOND
         return elapsed.to_numpy(float) % self.length, pd.Index(times, name=self.clock.name)

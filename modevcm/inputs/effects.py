@@ -7,8 +7,8 @@ import pandas as pd
 
 from modevcm.core.arrays import Integers, Matrix
 from modevcm.core.mode_vcm.model import Known
-from modevcm.inputs.index import find_column
 from modevcm.inputs.messages import listing, quote, warn
+from modevcm.inputs.roles import find_column
 from modevcm.inputs.schema import Schema
 from modevcm.inputs.training import Training
 
@@ -21,30 +21,20 @@ def count_values(X: Matrix) -> Integers:
     return 1 + np.count_nonzero(np.diff(np.sort(X.T), axis=1), axis=1)
 
 
-def check_effects(effects: object) -> None:
-    """A mapping from columns to the three kinds, or None."""
-    if effects is None:
-        return
-    if not isinstance(effects, Mapping | pd.Series):
+def named_effects(effects: object, schema: Schema) -> dict[Hashable, str]:
+    """Check the argument ``effects``, and return it with each covariate given by its name."""
+    if not isinstance(effects, Mapping | pd.Series | None):
         raise ValueError(
             f'effects must be a dict, such as {{"treated": "constant"}}, not {quote(effects)}.'
         )
-    for name, kind in effects.items():
-        if not isinstance(kind, str) or kind not in KINDS:
-            drop = " To have no effect, drop the column from X." if kind == "zero" else ""
-            raise ValueError(
-                f"effects gives {quote(name)} the label {quote(kind)}. "
-                f"Choose one of {listing(KINDS)}.{drop}"
-            )
-
-
-def named_effects(
-    effects: Mapping[Hashable, str] | None, schema: Schema
-) -> dict[Hashable, str]:
-    """The same, with each covariate given by its name."""
     covariates, named = [covariate.name for covariate in schema.covariates], {}
     for key, kind in ({} if effects is None else effects).items():
-        name = find_column("effects key", key, schema.columns, [])
+        name = find_column("effects key", key, schema.columns)
+        if not isinstance(kind, str) or kind not in KINDS:
+            raise ValueError(
+                f"effects gives {quote(name)} the label {quote(kind)}. Choose one of "
+                f"{listing(KINDS)}. To have no effect, drop the column from X."
+            )
         if name not in covariates:
             raise ValueError(
                 f"effects names {quote(name)}, which is not a covariate. "
@@ -80,5 +70,5 @@ def read_known(effects: Mapping[Hashable, str] | None, data: Training) -> Known:
     constant, varying, curved = (tuple(sorted(columns[kind])) for kind in KINDS)
     cyclic, factors = schema.cycle is not None, tuple(each.columns for each in data.factors)
     return Known(
-        cyclic, constant, varying, curved, rows.subject, rows.time, rows.weights, (), factors
+        cyclic, constant, varying, curved, rows.subject, rows.time, rows.weights, factors
     )

@@ -9,14 +9,13 @@ import pandas as pd
 
 from modevcm.core.arrays import Integers, Mask, Matrix, Vector
 from modevcm.inputs.coding import Covariate
-from modevcm.inputs.columns import Column, as_numbers, read_column
-from modevcm.inputs.containers import as_frame, as_series, check_paired
+from modevcm.inputs.columns import Column, as_numbers, read_column, read_labels
+from modevcm.inputs.containers import as_frame, beside
 from modevcm.inputs.cycle import Cycle
-from modevcm.inputs.index import IndexScale, suggestion
-from modevcm.inputs.layout import check_layout
+from modevcm.inputs.index import IndexScale
 from modevcm.inputs.messages import FitWarning, listing, quote, warn
-from modevcm.inputs.missing import Named, check_droppable, find_incomplete
-from modevcm.inputs.roles import Clock
+from modevcm.inputs.roles import Clock, suggestion
+from modevcm.inputs.screening import account_for, find_gaps
 from modevcm.inputs.strays import Stray, account
 
 
@@ -32,7 +31,6 @@ class Rows:
     subject: Integers | None = None
     time: Vector | None = None  # in [0, 1], unless the index in its own order is the time
     weights: Vector | None = None
-    stray: Mask | None = None  # of new rows: those with values that the fit left out
 
     def only(self, keep: Mask) -> "Rows":
         """Some of the rows."""
@@ -75,15 +73,14 @@ class Schema:
     def code(self, columns: dict[Hashable, Column]) -> tuple[Vector, Matrix]:
         """The index and the covariates of complete rows, as numbers."""
         u = self.index.numbers(columns[self.index.name])
-        x, start = np.empty((len(u), len(self.terms) - 1), order="F"), 0
-        for covariate in self.covariates:
-            block = covariate.code(columns[covariate.name])
-            x[:, start : start + block.shape[1]] = block
-            start += block.shape[1]
-        return u, x
+        blocks = [covariate.code(columns[covariate.name]).T for covariate in self.covariates]
+        return u, np.vstack([np.empty((0, len(u))), *blocks]).T
 
     def select(self, frame: pd.DataFrame, named: bool, owner: str) -> dict[Hashable, Column]:
-        """The columns that the fit uses: by name if both tables have names, else by place."""
+        """Read the columns that the fit uses, each as the kind that it was in the fit.
+
+        They are found by name if both tables have names, and otherwise by position.
+        """
         needed = [self.index.name, *(covariate.name for covariate in self.covariates)]
         if not (named and self.named):
             if frame.shape[1] != len(self.columns):
@@ -102,41 +99,44 @@ class Schema:
                 )
             frame = frame.set_axis(self.columns, axis=1)
         if absent := [name for name in needed if name not in frame.columns]:
-            check_layout(frame)
             hint = suggestion(absent[0], [name for name in frame.columns if name not in needed])
-            if frame.shape[1] == 1 and absent[0] in frame.index:
-                hint = " For one row, use X.iloc[[i]] rather than X.iloc[i]."
             raise ValueError(
-                f"X is missing columns that the fit used: {listing(absent)}.{hint}"
+                f"X is missing columns that the fit used: {listing(absent)}.{hint} It has "
+                f"{listing(frame.columns)}. For one row, use X.iloc[[i]] rather than X.iloc[i]."
             )
-        return {name: read_column(frame[name]) for name in needed}
+        factors = [covariate.name for covariate in self.covariates if covariate.levels]
+        return {
+            name: read_labels(frame[name]) if name in factors else read_column(frame[name])
+            for name in needed
+        }
 
-    def read(self, X: Any, y: Any, missing: str, owner: str) -> Rows:
-        """New rows, with their responses unless ``y`` is None."""
+    def read(self, X: Any, y: Any, missing: str, owner: str, scored: bool = False) -> Rows:
+        """Read new rows, with their responses y if they are to be ``scored``."""
         frame, named = as_frame(X)
-        columns = self.select(frame, named, owner)
-        checked: Named = list(columns.items())
-        values = np.full(len(frame), np.nan)
-        if y is not None:
-            response = as_series(y)
-            check_paired(X, y, frame, response)
-            values = read_response(response)
-            checked.append((response.name, values))
-        incomplete, gaps = find_incomplete(checked, frame.index)
-        check_droppable(gaps, missing)
-        if gaps:
-            fate = "get NaN" if y is None else "are left out"
-            warn(f"{incomplete.sum()} of {len(frame)} rows {fate}: {gaps}.")
-            columns = {name: column[~incomplete] for name, column in columns.items()}
-        keep = ~incomplete
-        rows = Rows(*self.code(columns), values[keep], keep, frame.index[keep])
-        stray = np.zeros(len(rows.u), dtype=bool)
-        for each in self.strays:
-            if each.name in columns and (found := each.rows(columns[each.name])).any():
-                stray |= found & each.left_out
+        columns, labels = self.select(frame, named, owner), frame.index
+        response = beside(X, len(frame), y if scored else np.zeros(len(frame)), "y")
+        values = read_response(response)
+        gaps = find_gaps([*columns.items(), (response.name, values)], labels)
+        keep = ~np.any([rows for _, rows in gaps], axis=0)
+        if which := account_for(gaps, labels, missing):
+            fate = "are left out" if scored else "get NaN"
+            warn(f"{np.sum(~keep)} of {len(keep)} rows {fate}: {which}.")
+        if scored and not keep.any():
+            raise ValueError("X and y have no complete row.")
+        u, x = self.code({name: column[keep] for name, column in columns.items()})
+        for stray in self.strays:
+            column = x[:, self.terms.index(stray.name) - 1]
+            if (found := stray.rows(column)).any():
                 warn(
-                    f"{account(each.name, columns[each.name], found, rows.labels)}. The fit "
-                    "took such values for strays, so do not trust its answers for those rows.",
+                    f"{account(stray.name, column, found, labels[keep])}. The fit took such "
+                    "values for strays, so do not trust its answers for those rows.",
                     FitWarning,
                 )
-        return replace(rows, stray=stray)
+        return Rows(u, x, values[keep], keep, labels[keep])
+
+    def without_strays(self, rows: Rows) -> Rows:
+        """Leave out the rows that hold values for which the fit left out its own."""
+        for stray in self.strays:
+            if stray.left_out:
+                rows = rows.only(~stray.rows(rows.x[:, self.terms.index(stray.name) - 1]))
+        return rows

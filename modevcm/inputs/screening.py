@@ -1,117 +1,101 @@
 """Stage 3: the columns and the rows that can be fitted, and a word about the others."""
 
+import re
 from collections.abc import Hashable
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.stats import rankdata
 
-from modevcm.core.arrays import Mask, Vector
+from modevcm.core.arrays import Mask
 from modevcm.inputs.columns import Column
-from modevcm.inputs.containers import Table
-from modevcm.inputs.index import find_column
-from modevcm.inputs.layout import check_not_identifier, is_counter
 from modevcm.inputs.messages import listing, quote, warn, which_rows
-from modevcm.inputs.missing import Named, check_droppable, find_incomplete, gaps
-from modevcm.inputs.roles import Roles
+
+Gaps = list[tuple[Hashable, Mask]]  # each column's name, and the rows in which it is missing
+
+IDENTIFIER = re.compile(
+    r"(?i:(.*[\W_])?id|id[\W_].*|identifier|index|level_0|row[\W_]?(names?|number|no)?)"
+    r"|.*[a-z]I[Dd]"
+)
 
 
-@dataclass(frozen=True)
-class Screened:
-    """What is left: the ``complete`` rows, and by position, why each other one is not."""
-
-    columns: dict[Hashable, Column]
-    response: Vector
-    index: Hashable
-    complete: Mask
-    reasons: pd.Series
+def numbers_rows(column: Column) -> bool:
+    """Whether a column holds a different whole number in each row."""
+    present = column[pd.notna(column)]
+    is_whole = isinstance(column, np.ndarray) and np.all(present == present.round())
+    return bool(is_whole) and len(np.unique(present)) == len(present)
 
 
 def useful_columns(
-    columns: dict[Hashable, Column], frame: pd.DataFrame, index: Hashable, roles: Roles
-) -> Hashable:
-    """Delete the empty columns and any row counter, and return the name of the index."""
-    asked = {index if isinstance(index, str) else None, roles.groups, roles.time}
-    empty = [name for name, column in columns.items() if gaps(column).all()]
-    if asked.intersection(empty) or len(empty) == len(columns):
-        raise ValueError(f"Every value is missing (NaN) in {listing(empty)}.")
-    others = [name for name in columns if name not in empty and name not in asked]
-    counters = [name for name in others if is_counter(name, columns[name])]
-    if len(empty) + len(counters) == len(columns):
-        counters = []  # all that is left, and so the index
-    names = list(columns)
-    for name in empty + counters:
-        del columns[name]
-    # A position counts the columns as given. If its column has gone, the next stands in.
-    named = find_column("index", index, names, frame.index.names)
-    later = [name for name in names[names.index(named) :] if name in columns]
-    found = later[0] if later else list(columns)[-1]
-    if found == roles.groups:
+    columns: dict[Hashable, Column], needed: list[Hashable], named: list[Hashable]
+) -> dict[Hashable, Column]:
+    """Leave out the empty columns and any row counter, and refuse an identifier of rows.
+
+    A ``needed`` column has a part in the fit, so it may not be empty. One that the user has
+    ``named`` for its part may well count the rows.
+    """
+    empty = [name for name, column in columns.items() if pd.isna(column).all()]
+    if lacking := [name for name in empty if name in needed]:
         raise ValueError(
-            f"{quote(found)} cannot both label the subjects and be the index. Set index to the "
-            "column along which effects may change, such as the time of each visit."
+            f"Every value is missing (NaN) in {listing(lacking)}, which the fit needs as its "
+            "index, groups or time. Fill it, or name another column."
         )
-    moved = "" if found == index else f" The index is {quote(found)}."
     if empty:
-        # a separator at the end of each row but the header shifts every column to the left
-        shifted = frame.columns[-1] in empty and frame.index.dtype.kind == "f"
-        hint = " If the columns have shifted, read with index_col=False." if shifted else ""
-        warn(f"Left out the empty columns {listing(empty)}.{moved}{hint}")
-    if counters:
-        warn(f"Left out {listing(counters)}, a row counter; index_col=0 avoids it.{moved}")
-    return found
+        warn(
+            f"Left out the empty columns {listing(empty)}. If a separator at the end of each "
+            "line has shifted the columns, read the file with index_col=False."
+        )
+    useful = {name: column for name, column in columns.items() if name not in empty}
+    for name in [name for name in useful if name not in named]:
+        unnamed = name == "" or str(name).startswith("Unnamed: ")  # as to_csv writes a counter
+        if unnamed and len(useful) > 1 and numbers_rows(useful[name]):
+            del useful[name]
+            warn(f"Left out {quote(name)}, a row counter; index_col=0 avoids it.")
+        elif IDENTIFIER.fullmatch(str(name).strip()) and numbers_rows(useful[name]):
+            raise ValueError(
+                f"{quote(name)} has a different whole number in each row, so it looks like a "
+                f"row identifier. Drop it, or read it with pd.read_csv(..., "
+                f"index_col={quote(name)}). If it is a real variable, rename it."
+            )
+    return useful
 
 
-def useful_rows(columns: Named, rows: pd.Index, missing: str) -> Mask:
-    """The rows to fit: never a wholly empty one, and incomplete ones are as asked."""
-    incomplete, account = find_incomplete(columns, rows)
-    if not account:
-        return ~incomplete
-    empty = np.logical_and.reduce([gaps(column) for _, column in columns])
+def find_gaps(columns: list[tuple[Hashable, Column]], labels: pd.Index) -> Gaps:
+    """Find the missing values in each of some named columns. An infinity is an error."""
+    for name, column in columns:
+        if isinstance(column, np.ndarray) and (infinite := np.isinf(column)).any():
+            raise ValueError(
+                f"{quote(name)} is infinite in {which_rows(infinite, labels)}, perhaps from "
+                "a logarithm of zero or a division by it. Correct or drop those rows."
+            )
+    return [(name, pd.isna(column)) for name, column in columns]
+
+
+def account_for(gaps: Gaps, labels: pd.Index, missing: str) -> str:
+    """Say in which rows each column is missing. That is an error unless ``missing="drop"``."""
+    parts = [
+        f"{quote(name)} is missing in {which_rows(rows, labels)}"
+        for name, rows in gaps
+        if rows.any()
+    ]
+    account = "; ".join(parts[:10]) + "; and more columns" * (len(parts) > 10)
+    if account and missing != "drop":
+        raise ValueError(
+            f'{account}. Drop or fill them, or pass missing="drop". '
+            "(NaN, NaT, None and blank text all count as missing.)"
+        )
+    return account
+
+
+def useful_rows(gaps: Gaps, labels: pd.Index, missing: str) -> Mask:
+    """Choose the rows to fit: never a wholly empty one, and incomplete ones as is asked."""
+    absent = np.sum([rows for _, rows in gaps], axis=0)
+    empty, complete = absent == len(gaps), absent == 0
     if empty.any():
-        warn(f"Left out the empty rows: {which_rows(empty, rows)}.")
-        rest = [(name, column[~empty]) for name, column in columns]
-        account = find_incomplete(rest, rows[~empty])[1]
-    check_droppable(account, missing)
-    if incomplete.all():
+        warn(f"Left out the empty rows: {which_rows(empty, labels)}.")
+        gaps, labels = [(name, rows[~empty]) for name, rows in gaps], labels[~empty]
+    account = account_for(gaps, labels, missing)
+    if not complete.any():
         raise ValueError(f"No row is complete: {account}. Drop the emptiest columns.")
     if account:
-        warn(f"Dropped {np.sum(incomplete & ~empty)} of {np.sum(~empty)} rows: {account}.")
-    return ~incomplete
-
-
-def same_order(column: Column | None, values: Vector) -> bool:
-    """Whether a column ranks the rows as the response does, as would its logarithm."""
-    return isinstance(column, np.ndarray) and np.array_equal(rankdata(column), rankdata(values))
-
-
-def screen(
-    table: Table,
-    columns: dict[Hashable, Column],
-    response: Vector,
-    index: Hashable,
-    roles: Roles,
-    missing: str,
-) -> Screened:
-    """Leave out what is empty or incomplete, and refuse what cannot be a covariate."""
-    labels, name = table.frame.index, table.response.name
-    found = useful_columns(columns, table.frame, index, roles)
-    named = [*columns.items(), (name, response)]
-    complete = useful_rows(named, labels, missing)
-    reasons = pd.Series("", np.flatnonzero(~complete), dtype=object)
-    if not complete.all():
-        for key, column in reversed(named):
-            reasons[gaps(column)[~complete]] = f"missing value in {quote(key)}"
-        columns, response = {key: c[complete] for key, c in columns.items()}, response[complete]
-    if same_order(columns.get(name), response):
-        raise ValueError(
-            f"The response {quote(name)} is also a column of X. Remove it with "
-            f"X.drop(columns={quote(name)})."
-        )
-    for key, column in columns.items():
-        if isinstance(column, pd.Categorical):
-            columns[key] = column.remove_unused_categories()
-        if key not in (index, roles.groups, roles.time):  # these may well count the rows
-            check_not_identifier(key, columns[key])
-    return Screened(columns, response, found, complete, reasons)
+        warn(f"Dropped {len(labels) - complete.sum()} of {len(labels)} rows: {account}.")
+    return complete

@@ -1,48 +1,39 @@
-"""Missing-value codes and slips of typing: the rows that hold them, and what to say."""
+"""The far values that a fit distrusted, so that it knows them again in new rows."""
 
-import contextlib
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from modevcm.core.arrays import Mask, Vector
-from modevcm.inputs.columns import Column
 from modevcm.inputs.messages import quote, which_rows
 
 
 @dataclass(frozen=True)
 class Stray:
-    """A column's values from ``low`` down and from ``high`` up. Either may be None."""
+    """A covariate's values from ``low`` down and from ``high`` up. Either may be infinite."""
 
     name: Hashable
-    low: Any
-    high: Any
+    low: float
+    high: float
     left_out: bool = True  # or else the fit kept their rows, with little weight
 
     @classmethod
-    def beyond(cls, name: Hashable, x: Vector, rows: Mask, left_out: bool = True) -> "Stray":
+    def beyond(cls, name: Hashable, x: Vector, rows: Mask, left_out: bool) -> "Stray":
         """The values of some rows, and all that lie further out."""
-        values, middle = x[rows], np.median(x)
-        low, high = values[values < middle], values[values > middle]
-        return cls(name, max(low, default=None), min(high, default=None), left_out)
+        above = x > np.median(x)
+        low, high = x[rows & ~above].max(initial=-np.inf), x[rows & above].min(initial=np.inf)
+        return cls(name, low, high, left_out)
 
-    def rows(self, column: Column) -> Mask:
+    def rows(self, column: Vector) -> Mask:
         """Where a column holds such values."""
-        found = np.zeros(len(column), dtype=bool)
-        with contextlib.suppress(TypeError):  # a column of another kind is refused elsewhere
-            if self.low is not None:
-                found |= column <= self.low
-            if self.high is not None:
-                found |= column >= self.high
-        return found
+        return (column <= self.low) | (column >= self.high)
 
 
-def account(name: Hashable, column: Column, rows: Mask, labels: pd.Index) -> str:
-    """Which values a column holds in some rows, and which rows those are."""
+def account(name: Hashable, column: Vector | pd.Index, rows: Mask, labels: pd.Index) -> str:
+    """Say which values a column holds in some rows, and which rows those are."""
     values = pd.Series(column[rows]).value_counts().index
     texts = [f"{v:g}" if isinstance(v, float) else str(v) for v in values[:3]]
-    shown = ", ".join(texts) + (" and other far values" if len(values) > 3 else "")
+    shown = ", ".join(texts) + " and other far values" * (len(values) > 3)
     return f"{quote(name)} holds {shown} in {which_rows(rows, labels)}"

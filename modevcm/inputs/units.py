@@ -17,13 +17,15 @@ def centre_and_scale(columns: Matrix, weights: Vector | None = None) -> tuple[Ve
     low, high = columns.min(axis=0), columns.max(axis=0)
     constant = high - low <= 1e-15 * np.maximum(high, -low)
     span = np.where(constant, 1.0, high - low)
-    # on [0, 1] first, so that neither a square nor a sum can overflow or underflow
-    unit = np.subtract(columns, low, order="F")
+    # A row of little weight may be so far off that the others' digits would vanish beside it.
+    origin = low if weights is None else columns[weights.argmax()]
+    # within [-1, 1] first, so that neither a square nor a sum can overflow or underflow
+    unit = np.subtract(columns, origin, order="F")
     unit /= span
     average = partial(np.mean, axis=0) if weights is None else (weights / weights.sum()).dot
     unit -= (mean := average(unit))
     deviation = np.sqrt(average(np.square(unit, out=unit)))
-    return low + span * mean, np.where(constant | (deviation == 0), np.inf, span * deviation)
+    return origin + span * mean, np.where(constant | (deviation == 0), np.inf, span * deviation)
 
 
 @dataclass(frozen=True)

@@ -7,20 +7,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from modevcm.checks.findings import failures
 from modevcm.checks.replicates import find_near_replicates
 from modevcm.core.arrays import Vector
-from modevcm.core.mode_vcm.result import ModalFit
-from modevcm.core.mode_vcm.weights import effective_weights
-from modevcm.inputs.messages import duration, number
-from modevcm.inputs.schema import Rows, Schema
-from modevcm.inputs.training import Training
+from modevcm.inputs.schema import Rows
 from modevcm.reports.summary import Curve, Summary, effects_table, margins_table
-from modevcm.state import FitState
+from modevcm.state.fit import FitState
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-SKEWED = "skewed, so the fit was moved to its peak"
 
 
 def drawing_grid(state: FitState) -> tuple[Vector, pd.Index]:
@@ -94,8 +89,7 @@ def summarise(state: FitState, table: pd.DataFrame, *notes: str) -> Summary:
     kind = "modal" if state.modal else "mean"
     title = f"{state.method}: {kind} regression of {schema.response}"
     first = "A constant has an estimate; a curve has its lowest and highest values."
-    failed = {name: text for name, text in state.findings.items() if text}
-    return Summary(title, facts, table, (first, *notes), failed)
+    return Summary(title, facts, table, (first, *notes), failures(state.findings))
 
 
 def summarise_with_margins(state: FitState) -> Summary:
@@ -111,7 +105,7 @@ def summarise_with_margins(state: FitState) -> Summary:
         "The margin is the log odds of the label against its runner-up.",
         "Under 3, which is odds of 20 to 1, the label is in doubt.",
     ]
-    if isinstance(state.model, ModalFit):  # an older fit has no tests
+    if state.model.quadratic:  # which a pickle of format 1 or 2 lacks
         table = table.join(state.tests())
         notes += [
             "p_effect tests zero against any effect, and p_varying a constant against a curve."
@@ -120,65 +114,11 @@ def summarise_with_margins(state: FitState) -> Summary:
     return summarise(state, table, *notes)
 
 
-def row_facts(fit: ModalFit, data: Training) -> dict[str, str]:
-    """In words, how much the rows count and how their responses are rounded."""
-    facts, weights, doubtful = {}, data.rows.weights, data.coded.n_doubtful
-    if weights is not None and np.ptp(weights):
-        facts["Weights"] = f"the rows count as {effective_weights(weights).sum():.0f}" + (
-            f"; {doubtful} have little weight for a far value" * bool(doubtful)
-        )
-    if fit.kernel.step > fit.kernel.unit / 20:  # a finer one is of no account
-        facts["Rounding"] = f"to steps of {fit.kernel.step * data.units.y_scale:.3g}"
-    return facts
-
-
-def shift_facts(fit: ModalFit, data: Training) -> dict[str, str]:
-    """In words, where a narrow kernel had to find the mode, and what that costs."""
-    if not (features := fit.shift.features):
-        return {}
-    terms = {data.terms[j] for j, _, _ in features if j}
-    terms |= {data.terms[each.columns[0]] for each in data.factors if each.reference in terms}
-    names = [str(c.name) for c in data.schema.covariates if terms.intersection(c.terms)]
-    along = [str(data.schema.index.name)] * any(k for _, k, _ in features)
-    if not (names or along):
-        return {"Noise": SKEWED}
-    cause = ", ".join(names + along)
-    affected = ", ".join(names + ["the intercept"] * any(k and not j for j, k, _ in features))
-    return {
-        "Noise": f"its shape changes with {cause}, so a wide kernel would miss the mode",
-        "Narrowed": f"for {affected}, which is less precise: only rows near the peak count",
-    }
-
-
-def modal_choices(fit: ModalFit, schema: Schema, y_scale: float) -> dict[str, str]:
-    """In words, the kernel that ModeVCM chose and the dependence that it found."""
-    bandwidth, found, clock = fit.kernel.bandwidth * y_scale, fit.dependence, schema.clock
-    facts = {"Bandwidth": f"{number(bandwidth)} for a row with typical noise"}
-    if found.n_subjects > 1:
-        facts["Subjects"] = (
-            f"{found.n_subjects} in {schema.groups}; {found.subject:.0%} of the "
-            "noise is a random intercept and slope"
-        )
-    if clock and found.serial:
-        span, dates = found.range * clock.span, clock.scale.origin is not None
-        length = duration(span) if dates else f"{number(span, 2)} of its units"
-        facts["Series"] = (
-            f"{found.serial:.0%} of the noise is a drift along {clock.scale.name}: AR(1) "
-            + (f"with a range of {length}" if found.range < 2 else "near a random walk")
-        )
-    elif clock:
-        # a slow drift along the index cannot be told from a fine intercept
-        hidden = clock.scale is schema.index and fit.levels[0] > 0
-        beyond = ", beyond what the intercept's curve follows" if hidden else ""
-        facts["Series"] = f"no drift found along {clock.scale.name}{beyond}"
-    return facts
-
-
 def diagnostics(state: FitState, rows: Rows) -> "Figure":
     """The residuals and weights of some rows, and a panel for each failed check."""
     from modevcm.reports.diagnostics import plot_diagnostics
 
-    rows, repeats = rows if rows.stray is None else rows.only(~rows.stray), None
+    rows, repeats = state.schema.without_strays(rows), None
     if state.n_copies:
         key = pd.util.hash_pandas_object(
             pd.DataFrame(np.c_[rows.u, rows.x, rows.y]), index=False
@@ -190,10 +130,11 @@ def diagnostics(state: FitState, rows: Rows) -> "Figure":
     fitted = units.restore_response(fitted)
     columns = {"fitted": fitted, "residual": rows.y - fitted, "weight": weights}
     index = schema.axis.values(schema.place(rows.u))
-    bent = {name: rows.x[:, schema.terms.index(name) - 1] for name in state.bent[:3]}
-    failed = [name for name, text in state.findings.items() if text]
+    failed = {each.check: each.numbers for each in state.findings if not each.passed}
+    names = failed["bend"]["covariates"][:3] if "bend" in failed else []
+    bent = {name: rows.x[:, schema.terms.index(name) - 1] for name in names}
     table, pairs = pd.DataFrame(columns, rows.labels), None
     if "twins" in failed and (found := find_near_replicates(u, X)):
         residuals = columns["residual"]
         pairs = np.array([found.mean(residuals, found.twins), residuals[found.rows]])
-    return plot_diagnostics(table, index, schema.response, failed, bent, pairs, repeats)
+    return plot_diagnostics(table, index, schema.response, list(failed), bent, pairs, repeats)

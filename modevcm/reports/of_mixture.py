@@ -10,6 +10,7 @@ from modevcm.core.multi_mode.em import e_step
 from modevcm.inputs.schema import Rows
 from modevcm.inputs.training import Training
 from modevcm.reports import of_fit
+from modevcm.reports.choices import row_facts
 from modevcm.reports.summary import Summary
 from modevcm.state.mixture import MixtureState
 
@@ -24,7 +25,7 @@ def share_facts(
 ) -> dict[str, str]:
     """In words, why there are so many branches, and what their shares follow."""
     why = "parted by valleys" if len(shares) > 1 else "since no valley parts a second from it"
-    facts = of_fit.row_facts(state.model, data)
+    facts = row_facts(state.model, data)
     facts["Branches"] = f"{len(shares)}, {'as asked' if asked else why}"
     if len(shares) == 1:
         return facts | dict(state.branches[0].choices)
@@ -62,7 +63,7 @@ def draw(state: MixtureState, rows: Rows) -> "Figure":
     """The branches and their shares at the rows' average covariates, over the adjusted rows."""
     from modevcm.reports.branches import plot_branches  # Matplotlib is slow to import
 
-    rows = rows if rows.stray is None else rows.only(~rows.stray)
+    rows = state.schema.without_strays(rows)
     units, axis, own = state.units, state.schema.axis, state.peaks_of(rows)
     grid, places = units.restore_index(np.linspace(0, 1, 201)), state.schema.place(rows.u)
     # a random choice, since every kth row would lock on to a cycle

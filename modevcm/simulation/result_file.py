@@ -53,9 +53,8 @@ def parse_row(fields: list[str]) -> Row:
     return Row(**values)
 
 
-def read_rows(path: Path) -> tuple[list[Row], int]:
-    """The complete rows of a file, and the length in bytes of a torn line after them."""
-    content = path.read_bytes()
+def read_rows(path: Path, content: bytes) -> tuple[list[Row], int]:
+    """The complete rows in a file's content, and the bytes of a torn line after them."""
     if HEADER.startswith(content):  # empty, or killed while writing the header
         return [], len(content)
     *lines, torn = content.split(b"\n")

@@ -1,5 +1,6 @@
 """Run the paper's simulation study, or load the stored one."""
 
+import gzip
 import warnings
 from collections.abc import Iterable
 from itertools import product
@@ -18,7 +19,8 @@ from modevcm.simulation.methods import Methods, describe, estimators_of
 from modevcm.simulation.result_file import FORMAT, KEY, Row, appending, as_frame, read_rows
 from modevcm.simulation.worker import run_fit, study_conditions
 
-STORED = Path(__file__).with_name("study.csv")
+STORED = Path(__file__).with_name("study.csv.gz")
+GZIP = b"\x1f\x8b"  # how a compressed file begins
 
 Numbers = int | Iterable[int]
 key_of = attrgetter(*KEY)
@@ -86,7 +88,7 @@ def run_study(
         raise ValueError("There is nothing to fit: ask for a method, a cell and a replicate.")
 
     file = None if path is None else Path(path).expanduser()
-    earlier, torn = read_rows(file) if file and file.exists() else ([], 0)
+    earlier, torn = read_rows(file, file.read_bytes()) if file and file.exists() else ([], 0)
     check_settings(earlier, n, seed, recipes)
     done = {key_of(row): row for row in earlier}
     todo = [row for row in wanted if key_of(row) not in done]
@@ -110,6 +112,8 @@ def run_study(
 def load_study(path: str | PathLike[str] | None = None) -> pd.DataFrame:
     """The study that ships with the package, or a file that ``run_study`` wrote.
 
+    The file may have been compressed with gzip since.
+
     There is one row per fit, with these columns:
 
     - ``format``, ``n``, ``seed``: the file's version and the study's settings;
@@ -118,7 +122,9 @@ def load_study(path: str | PathLike[str] | None = None) -> pd.DataFrame:
     - ``sv``, ``sc``, ``sz``, ``curve_mse``: see ``score``; missing if the fit failed;
     - ``converged``, ``error``: whether the fit settled, and what it raised, if anything.
     """
-    rows, torn = read_rows(STORED if path is None else Path(path).expanduser())
+    file = STORED if path is None else Path(path).expanduser()
+    content = file.read_bytes()
+    rows, torn = read_rows(file, gzip.decompress(content) if content[:2] == GZIP else content)
     if torn:
         message = "The file's last line is unfinished and was skipped. run_study will redo it."
         warnings.warn(message, stacklevel=2)

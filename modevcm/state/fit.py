@@ -1,6 +1,5 @@
 """The state of a fit with one curve for each coefficient."""
 
-from collections import Counter
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,8 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from modevcm.checks.findings import Finding
 from modevcm.core.arrays import Integers, Mask, Matrix, Vector
 from modevcm.core.labels import LABEL_NAMES, ZERO
+from modevcm.inputs.containers import as_values
 from modevcm.inputs.factors import Factor, against_references, code_factors
 from modevcm.inputs.gaps import Gap, warn_of_gaps
 from modevcm.inputs.messages import quote, warn
@@ -17,7 +18,6 @@ from modevcm.inputs.schema import Rows, Schema
 from modevcm.inputs.training import Training
 from modevcm.inputs.units import Units
 
-FORMAT = 3  # of a pickled fit. A change to what a state holds needs a new one, and a migration
 RUG_MARKS = 500
 
 
@@ -52,20 +52,17 @@ class FitState:
     converged: bool
     choices: Mapping[str, str]  # what the fit chose, in words
     curved: Mapping[int, Vector] = field(default_factory=dict)  # the rug of each such column
-    findings: Mapping[str, str | None] = field(default_factory=dict)
-    bent: tuple[Hashable, ...] = ()  # the covariates that failed the check for bends
-    left_out: pd.Series | None = None  # older formats lack it
+    findings: tuple[Finding, ...] = ()
+    left_out: pd.Series | None = None  # pickles of formats 1 and 2 lack it
     n_copies: int = 0  # that were left out
     level_rugs: Mapping[Hashable, Vector] = field(default_factory=dict)  # by the level's term
     factors: tuple[Factor, ...] = ()
     gaps: tuple[Gap, ...] = ()
-    format: int = FORMAT
 
     @classmethod
     def of(cls, data: Training, **found: Any) -> "FitState":
         """What the table says, and what the fit has ``found``: ``method`` and later fields."""
-        coded, schema, u = data.coded, data.schema, data.rows.u
-        kinds = Counter(reason.split()[0] for reason in coded.reasons)
+        schema, u, counts = data.schema, data.rows.u, data.left_out
         levels = {term for each in schema.covariates if each.levels for term in each.terms}
 
         def rug(rows: Mask | slice) -> Vector:
@@ -77,14 +74,14 @@ class FitState:
             data.used,
             rug(slice(None)),
             n_rows=len(u),
-            n_dropped=kinds["missing"],
-            n_stray=kinds["stray"],
-            n_copies=kinds["copy"],
-            left_out=coded.left_out,
+            n_dropped=counts["missing"],
+            n_stray=counts["stray"],
+            n_copies=counts["copy"],
+            left_out=data.reasons[data.reasons != ""],
             factors=data.factors,
             level_rugs={
                 term: rug(x == 1)
-                for term, x in zip(schema.terms[1:], coded.rows.x.T)
+                for term, x in zip(schema.terms[1:], data.given.x.T)
                 if term in levels
             },
             **found,
@@ -123,10 +120,11 @@ class FitState:
 
     def read_index(self, values: Any) -> tuple[Vector, pd.Index]:
         """Values of the index that a user gave: on [0, 1], and as row labels."""
-        if self.schema.cycle and (times := self.schema.cycle.times_of_day(values)):
+        scale, cycle = self.schema.index, self.schema.cycle
+        asked = as_values(values, scale.name)
+        if cycle and (times := cycle.times_of_day(asked)):
             return self.units.index(times[0]), times[1]
-        scale = self.schema.index
-        column = scale.read(values)
+        column = scale.read(asked)
         u = scale.numbers(column)
         if not np.isfinite(u).all():
             raise ValueError(f"Values of {quote(scale.name)} cannot be missing or infinite.")

@@ -18,7 +18,8 @@ PHONE = {"width": 360, "height": 740}
 
 @pytest.fixture(scope="session")
 def site(tmp_path_factory):
-    return build(ROOT, tmp_path_factory.mktemp("site"))
+    built = os.getenv("MODEVCM_SITE")  # by `make book`, just before
+    return Path(built) if built else build(ROOT, tmp_path_factory.mktemp("site"))
 
 
 @pytest.fixture(scope="module")  # Playwright's event loop must not outlive its tests

@@ -254,24 +254,6 @@ def test_the_front_door_opens_on_the_welcome_page(page, address):
     expect(page.locator("article h1")).to_contain_text("Modal regression")
 
 
-@pytest.mark.parametrize(
-    ("old", "new"),
-    [
-        ("12-bands", "13-bands"),
-        ("13-your-own-data", "15-your-own-data"),
-        ("14-cd4", "16-cd4"),
-        ("14-simulation", "18-simulation"),
-        ("15-bike-hire", "17-bike-hire"),
-        ("15-boston", "19-boston"),
-        ("16-simulation", "18-simulation"),
-        ("17-boston", "19-boston"),
-    ],
-)
-def test_an_old_address_leads_to_the_same_section(page, address, old, new):
-    page.goto(f"book/{old}.html#what-to-remember")
-    page.wait_for_url(f"{address}book/{new}.html#what-to-remember")
-
-
 def test_the_menu_opens_on_a_phone(page):
     page.goto(f"{PAGES[0]}.html")
     link = page.locator(".bd-sidebar-primary a[href='how-to-run.html']")

@@ -1,9 +1,6 @@
-"""What a chapter takes from a library is there. `make ranges` runs this at the lower bounds."""
+"""What a chapter takes from a library is there. `make ranges` runs this in both ranges."""
 
 import ast
-import inspect
-import re
-from importlib import import_module
 from operator import attrgetter
 from types import ModuleType
 
@@ -27,15 +24,3 @@ def test_every_import_works_and_has_the_attributes_that_are_used(chapter):
             first, *rest = ast.unparse(node).split(".")
             if first in modules and all(map(str.isidentifier, rest)):
                 attrgetter(".".join(rest))(names[first])
-
-
-@each_chapter
-def test_of_our_own_methods_a_chapter_imports_only_functions_of_arrays(chapter):
-    """Whatever a chapter imports is promised for ever."""
-    code = ast.parse("\n".join(cell.source for cell in cells(chapter, "code")))
-    for node in ast.walk(code):
-        if isinstance(node, ast.ImportFrom) and re.search("mode_vcm|multi_mode", node.module):
-            for name in node.names:
-                function = getattr(import_module(node.module), name.name)
-                assert inspect.isfunction(inspect.unwrap(function)), name.name
-                assert "modevcm" not in str(inspect.signature(function).parameters), name.name

@@ -7,17 +7,12 @@ from itertools import product
 
 import pytest
 
+from modevcm.checks.wording import WORDING
 from tests.book.pages import ROOT
 
 PACKAGE = ROOT / "modevcm"
 GAP = "\0"  # stands for what a message takes from the table
 RELAYED = {"inputs/messages.py": "message", "estimators/base.py": "finding"}
-ASIDES = (  # sentences of the checks that are only ever a part of another finding
-    "If rows belong to subjects or batches",
-    "MultiModeVCM cannot allow for that",
-    "Each copy passes for fresh evidence",
-    "Each copy would pass for fresh evidence",
-)
 
 
 @cache
@@ -62,30 +57,15 @@ def warned(tree, file):
                 yield call.lineno, wordings(call.args[0], function)
 
 
-def found(node, scope):
-    """The sentences in some code, apart from its docstrings and errors."""
-    if isinstance(node, ast.Constant | ast.JoinedStr):
-        texts = wordings(node, scope)
-        if re.search(r"\w\.( |$)", texts[0]) and not texts[0].startswith(ASIDES):
-            yield node.lineno, texts
-    elif not isinstance(node, ast.Expr | ast.Raise):
-        for child in ast.iter_child_nodes(node):
-            yield from found(child, scope)
-
-
 @cache
 def messages():
     """The wordings of each warning and each check's finding, by its place in the source."""
     places = {}
     for path in sorted(PACKAGE.rglob("*.py")):
         file, tree = path.relative_to(PACKAGE).as_posix(), ast.parse(path.read_bytes())
-        if file.startswith("_compat/"):
-            continue
-        said = list(warned(tree, file))
-        for node in tree.body:
-            if file.startswith("checks/") or getattr(node, "name", "") == "finding":
-                said += found(node, node)
-        places |= {f"{file}:{line}": texts for line, texts in said}
+        places |= {f"{file}:{line}": texts for line, texts in warned(tree, file)}
+    for key, wording in WORDING.items():
+        places[f"checks/wording.py: {key}"] = [re.sub(r"\{.*?\}", GAP, wording)]
     return places
 
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from dependent_designs import growth_study, panel_sample, series_sample
 from scipy import stats
 from sklearn.exceptions import NotFittedError
 
 from modevcm import ModeVCM
-from modevcm.simulation.dependent import growth_study, panel_sample, series_sample
 from tests.estimators.cases import sample
 
 

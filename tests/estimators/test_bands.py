@@ -112,7 +112,7 @@ def test_a_pair_with_an_incomplete_row_gets_no_band(fit, new):
         (lambda new: (new, new.assign(g="s")), "In versus: .*'g'.*'s'"),
         (lambda new: (new, new.drop(columns="b")), "In versus: .*'b'"),
         (lambda new: (new, new[:2]), "X has 6 rows and versus has 2"),
-        (lambda new: (new, None, 95), "level must be between 0 and 1"),
+        (lambda new: (new, None, 95), "level == .*must be"),
         (lambda new: (new, 0.9), "level=0.9"),
     ],
 )

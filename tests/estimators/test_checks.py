@@ -8,14 +8,13 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from dependent_designs import autoregression
 from numpy.testing import assert_allclose
 from scipy import stats
 
 from modevcm import FitWarning, ModeVCM
-from modevcm.checks.run import CHECKS
+from modevcm.checks.findings import CHECKS
 from modevcm.core.mode_vcm.inference import path_length, whole_curve_multiple
-from modevcm.core.strays import stray_limits
-from modevcm.simulation.dependent import autoregression
 from tests.estimators.cases import EFFECTS, sample, truth
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:.*outside the fitted range")
@@ -56,29 +55,12 @@ def test_sound_fits_seldom_warn():
     assert warned <= 3
 
 
-SOUND_COLUMNS = {
-    "lognormal": lambda rng, n: np.exp(2 * rng.normal(size=n)),
-    "cauchy": lambda rng, n: rng.standard_cauchy(n),
-    "counts": lambda rng, n: np.floor(rng.pareto(1.5, n)),
-    "mostly zero": lambda rng, n: (rng.random(n) < 0.08) * rng.lognormal(3, size=n),
-    "rare level": lambda rng, n: 1.0 * (rng.random(n) < 0.01),
-    "doses": lambda rng, n: rng.choice([0.0, 1, 10, 100], n, p=[0.5, 0.3, 0.15, 0.05]),
-}
-
-
-@pytest.mark.parametrize("kind", SOUND_COLUMNS)
-def test_tails_and_rare_levels_are_not_stray(kind):
-    rng = np.random.default_rng(0)
-    limits = [stray_limits(SOUND_COLUMNS[kind](rng, n)) for n in [60, 600] * 50]
-    assert np.isfinite(limits).sum() <= 1
-
-
 def test_a_bend_is_named_and_cured():
     X, y = sample(500)
     X["w"] = X["u"] / 2 + np.random.default_rng(1).normal(size=500)
     y += 0.2 * X["w"] ** 2
     _, found = failing(X, y)
-    assert list(found) == ["bend"] and """effects={'w': "curved"}""" in found["bend"]
+    assert list(found) == ["bend"] and """effects={'w': 'curved'}""" in found["bend"]
     assert ModeVCM(effects={"w": "curved"}).fit(X, y).effects_[:3].to_dict() == EFFECTS
 
 

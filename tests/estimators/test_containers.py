@@ -8,6 +8,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 
+from modevcm import ModeVCM
 from tests.estimators.cases import assert_same_fit
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -50,6 +51,25 @@ def test_polars_keeps_levels_dates_and_gaps(make, X, y):
         fits = [make(missing="drop").fit(t, y) for t in (X, pl.from_pandas(X).cast(kinds))]
     # as text, since older pandas has two kinds of object for one time zone
     pd.testing.assert_frame_equal(*(fit.coef_at("2024-01-05").rename(str) for fit in fits))
+
+
+@pytest.mark.parametrize("convert", [pl.from_pandas, pa.array])
+def test_a_time_that_is_asked_about_keeps_its_zone(convert, X, y):
+    X["u"] = pd.date_range("2024", periods=len(X), freq="h", tz="America/New_York")
+    fit = ModeVCM().fit(X, np.sin(np.arange(len(X)) / 9) + 0.1 * X["c"])
+    asked = X["u"][6:9]
+    np.testing.assert_array_equal(fit.coef_at(convert(asked)), fit.coef_at(asked))
+    np.testing.assert_array_equal(fit.bands(convert(asked)), fit.bands(asked))
+
+
+@pytest.mark.parametrize("table", [pl.DataFrame, pa.table])
+def test_long_ids_stay_apart_beside_a_null(table, X, y):
+    ids = [None] + [10**17 + i // 5 for i in range(1, len(X))]
+    with pytest.warns(UserWarning, match="Dropped 1 of 200"):
+        fit = ModeVCM(groups="id", missing="drop").fit(
+            table(X.to_dict("list") | {"id": ids}), y
+        )
+    assert fit.summary().facts["Subjects"].startswith("40 in id")
 
 
 def test_columns_are_matched_by_name_at_predict_time(make, X, y):
@@ -106,10 +126,13 @@ def test_row_labels_must_agree(make, X, y):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda X, y: (X, y[:-1]), "X has 200 rows but y has 199"),
-        (lambda X, y: (X, X[["a", "b"]]), "y must be a single column"),
+        (
+            lambda X, y: (X, y[:-1]),
+            r"y must hold one number for each of the 200 rows.*\(199,\)",
+        ),
+        (lambda X, y: (X, X[["a", "b"]]), r"y must hold one number for each.*\(200, 2\)"),
         (lambda X, y: ("data.csv", y), "pd.read_csv"),
-        (lambda X, y: (X, "out"), r"pass data\['out'\]"),
+        (lambda X, y: (X, "out"), r"pass a column such as data"),
         (lambda X, y: (X, y.gt(0).map({True: "up", False: "down"})), "'out' must hold numbers"),
         (lambda X, y: (X.set_axis(list("uaab"), axis=1), y), "more than one column named 'a'"),
         (lambda X, y: (pd.concat({"top": X}, axis=1), y), "several levels of column names"),

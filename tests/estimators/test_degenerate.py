@@ -49,15 +49,17 @@ def test_the_response_among_the_covariates_is_named(make, X, y):
 
 
 @pytest.mark.parametrize("column", ["u", "a", "out"])
-@pytest.mark.parametrize("code", [-99999999, 9.97e36])
+@pytest.mark.parametrize("code", [-999, -99999999, 9.97e36])
 def test_a_giant_code_for_missing_values_is_pointed_out(make, column, code, X, y, recwarn):
     data = X.assign(out=y)
     data.loc[5, column] = code
     X, y = data[list(X)], data["out"]
-    assert np.isfinite(make().fit(X, y).predict(X)).all()
-    is_stray = isinstance(make(), ModeVCM) and column != "out"
-    account = " in 1 of 200 rows" if is_stray else ", though half"
-    assert str(recwarn[0].message).startswith(f"'{column}' holds {code:g}{account}")
+    fit = make().fit(X, y)
+    assert np.isfinite(fit.predict(X)).all()
+    if isinstance(fit, ModeVCM):
+        assert np.median(abs(fit.predict(X.drop(5)) - y.drop(5))) < 0.25
+    if column != "out" or not isinstance(fit, ModeVCM):  # whose kernel ignores such a response
+        assert str(recwarn[0].message).startswith(f"'{column}' holds {code:g} in 1 of 200 rows")
 
 
 def test_a_constant_response_is_an_error(make, X, y):
@@ -112,7 +114,9 @@ def test_a_huge_table_is_refused_before_anything_is_allocated(make):
 def test_the_size_limit_counts_levels(make):
     n = 300_000
     X = pd.DataFrame({"u": np.arange(n), "g": pd.Categorical(np.arange(n) % 10_000)})
-    with pytest.raises(ValueError, match="9,999 covariates would need"):
+    with pytest.raises(
+        ValueError, match=r"9,999 covariates, each coded level .* limit is 1,000"
+    ):
         make().fit(X, np.arange(n))
 
 

@@ -7,12 +7,12 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from dependent_designs import autoregression, panel_sample, series_sample
 from numpy.testing import assert_allclose
+from placebo_designs import series_placebo, subject_placebo
 
 from modevcm import FitWarning, ModeVCM
 from modevcm.datasets import load_cd4
-from modevcm.simulation.dependent import autoregression, panel_sample, series_sample
-from modevcm.simulation.placebo import series_placebo, subject_placebo
 from tests.estimators.cases import sample
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:.*outside the fitted range")
@@ -179,12 +179,12 @@ def test_few_subjects_get_a_warning(panel):
     ("arguments", "message"),
     [
         ({"groups": "ID"}, "The groups 'ID' is not in X. Did you mean 'id'"),
-        ({"time": 99}, "The time 99 is not in X. Positions run"),
+        ({"time": 99}, "The time 99 is not in X.*positions from 0"),
         ({"groups": [1, 2]}, "groups must be the name or position of a column"),
         ({"groups": "one"}, "'one' labels only one subject.*Leave out groups"),
         ({"time": "one"}, "The time 'one' is constant"),
-        ({"time": "site"}, "The time 'site' must hold numbers or dates"),
-        ({"groups": "u"}, "cannot both label the subjects and be the index"),
+        ({"time": "site"}, "'site' must hold numbers.*to numbers or dates"),
+        ({"groups": "u"}, "cannot both label the subjects or rows and be the index"),
         ({"groups": "id", "time": "id"}, "groups and time both name 'id'"),
         ({"groups": "id", "effects": {"id": "constant"}}, "'id', which is not a covariate"),
     ],

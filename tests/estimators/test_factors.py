@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+from dependent_designs import growth_study
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from modevcm import ModeVCM
 from modevcm.datasets import load_chickweight
-from modevcm.simulation.dependent import growth_study
 from tests.estimators.cases import sample
 
 LEVELS = [*"pqrst"]

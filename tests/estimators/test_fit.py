@@ -117,7 +117,7 @@ def test_an_estimator_runs_the_core_with_its_settings(estimator, settings):
     ],
 )
 def test_a_bad_option_is_named(estimator, name, value, X, y):
-    with pytest.raises(ValueError, match=f"^{name} must be"):
+    with pytest.raises((TypeError, ValueError), match=f"^{name} .*must be"):
         estimator(**{name: value}).fit(X, y)
 
 

@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from dependent_designs import autoregression
 from scipy.signal import lfilter
 
 from modevcm import FitWarning, ModeVCM
-from modevcm.simulation.dependent import autoregression
 from tests.estimators.cases import sample, truth
 
 pytestmark = pytest.mark.filterwarnings("error")

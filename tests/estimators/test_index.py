@@ -1,6 +1,7 @@
 """Finding the index, and indexes of dates, durations and few values."""
 
-from datetime import UTC, time
+import re
+from datetime import UTC, datetime, time
 
 import numpy as np
 import pandas as pd
@@ -48,9 +49,13 @@ def test_a_position_or_a_name_picks_the_index(make, X, y):
         ("U", lambda X: X.rename(columns={"u": " u"}), "Did you mean ' u'"),
         (4, lambda X: X, "from 0 to 3"),
         (1, lambda X: X.set_axis([1, 2, 3, 4], axis=1), "index=1 is ambiguous"),
-        ("u", lambda X: X.to_numpy(), "An array has no names"),
+        ("u", lambda X: X.to_numpy(), "The columns are 'x0', 'x1'"),
         ("u", lambda X: X.set_index("u"), "reset_index"),
-        ("u", lambda X: X.set_axis(["0.1", "2", "3", "4"], axis=1), "no header"),
+        (
+            "u",
+            lambda X: X.set_axis(["0.1", "2", "3", "4"], axis=1),
+            "The columns are '0.1'.*header=",
+        ),
         ("u", lambda X: X.assign(u=3.0), "The index 'u' is constant"),
         ("u", lambda X: X.assign(u=START), "The index 'u' is constant"),
         ("u", lambda X: X.assign(u=np.nan), "missing .* in 'u'"),
@@ -148,6 +153,26 @@ def test_a_period_in_months_is_refused_however_close_the_rows(period, X, y):
         ModeVCM(period=period).fit(X, y)
 
 
+@pytest.mark.parametrize(
+    "period",
+    [pd.offsets.Day(), pd.offsets.Hour(24), "1d", "24H", "D", "1 day", "24:00:00", "P1D"],
+)
+def test_a_day_may_be_written_in_any_of_pandas_ways(period):
+    assert seconds(period) == 86_400
+    assert seconds(pd.offsets.Week(weekday=6)) == seconds("1W") == 7 * 86_400
+
+
+def test_a_cycle_refuses_offsets_that_change_and_asks_for_their_zone():
+    local = pd.date_range("2022-03-01", periods=600, freq="h", tz="America/Denver")
+    when = pd.Series([datetime.fromisoformat(t.isoformat()) for t in local], dtype=object)
+    y = np.cos((local.hour - 8) * np.pi / 12) + np.random.default_rng(0).normal(0, 0.1, 600)
+    with pytest.raises(ValueError, match=r"'when' have several offsets.*tz_convert"):
+        ModeVCM(period="1D").fit(when.to_frame("when"), y)
+    cured = pd.to_datetime(when, utc=True).dt.tz_convert("America/Denver").to_frame("when")
+    peak = ModeVCM(period="1D").fit(cured, y).coef_at("08:00")
+    assert peak["intercept"].item() == pytest.approx(1, abs=0.05)
+
+
 def test_minutes_and_milliseconds_are_not_taken_for_months():
     lengths = {"PT1M": 60, "P1DT1M": 86_460, "2min": 120, "2m": 120, "20ms": 0.02}
     assert {period: seconds(period) for period in lengths} == pytest.approx(lengths)
@@ -159,7 +184,7 @@ def test_minutes_and_milliseconds_are_not_taken_for_months():
     [
         (pd.date_range(START, periods=200, freq="MS"), "11D", '11 days against 28 days.*"1Y"'),
         (pd.to_timedelta(range(200), "D"), "7h", '7.0 hours against 24 hours.*"1Y"'),
-        (5 * np.arange(200), 0.7, "0.700 against 5.00.*units of the index"),
+        (5 * np.arange(200), 0.7, "0.700 against 5.00.*in its units"),
         (START + pd.to_timedelta(np.arange(200) ** 3, "s"), "12m", '12 minutes.*Months.*"1Y"'),
     ],
 )
@@ -188,11 +213,12 @@ def test_times_that_the_clocks_skip_or_repeat_are_explained(period, london):
     fit = ModeVCM(period=period).fit(*london)
     both = ["2024-10-27 01:30:00+01:00", "2024-10-27 01:30:00+00:00"]
     for ask in (fit.coef_at, fit.bands):
-        with pytest.raises(ValueError, match="London time, where 2024-03-31 01:30:00 never"):
+        with pytest.raises(
+            ValueError, match="London time, where the clocks skip or repeat 2024-03-31 01:30"
+        ):
             ask(["2024-03-30", "2024-03-31 01:30"])
-        with pytest.raises(ValueError, match="occurs twice") as error:
+        with pytest.raises(ValueError, match=re.escape(f"offset from UTC, as in '{both[0]}'")):
             ask(pd.Timestamp("2024-10-27 01:30"))
-        assert f"Write '{both[0]}' or '{both[1]}'" in str(error.value)
     assert fit.coef_at(both).index.astype(str).tolist() == both
     with pytest.raises(ValueError, match="cannot be missing"):
         fit.coef_at(["2024-03-30", None])
@@ -222,5 +248,5 @@ def test_a_daily_cycle_takes_times_of_day(period, london):
 )
 def test_a_time_of_day_that_fixes_no_place_is_refused(period, asked, london):
     fit = ModeVCM(period=period).fit(*london)
-    with pytest.raises(ValueError, match="is a time of day, but 'u' holds dates"):
+    with pytest.raises(ValueError, match=r"Cannot read .* also takes times of day, if"):
         fit.coef_at(asked)

@@ -56,14 +56,14 @@ def test_a_year_is_the_calendars_mean_year(days):
 
 @pytest.mark.parametrize("period", [0, -24, np.nan, np.inf, True, "1D", [24], timedelta(1)])
 def test_a_period_of_numbers_must_be_a_positive_number(days, period):
-    with pytest.raises(ValueError, match="'t' holds numbers, so period must be a positive"):
+    with pytest.raises(ValueError, match=r"'t' cannot have period=.* a positive number"):
         ModeVCM("t", period=period).fit(*days)
 
 
 @pytest.mark.parametrize("period", [24, "24", "0D", "-1D", "1M", "often", "0Y"])
 def test_a_period_of_dates_must_be_a_positive_duration(days, period):
     X, y = days
-    with pytest.raises(ValueError, match='must be a positive duration, such as "1D"'):
+    with pytest.raises(ValueError, match='Give a positive duration, such as "1D"'):
         ModeVCM("t", period=period).fit(X.assign(t=pd.to_datetime(X["t"], unit="h")), y)
 
 

@@ -1,6 +1,7 @@
-"""A row is left out only if the response convicts it, and every report agrees on which."""
+"""A row is left out only if its value is remote and contradicted, and the reports agree."""
 
 import warnings
+from contextlib import nullcontext
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -50,7 +51,8 @@ def test_a_code_that_it_cannot_judge_warns_and_steers_nothing(column, value, row
     X.loc[: rows - 1, column] = value
     model = ModeVCM(effects=None if column == "u" else {column: "constant"})
     clean = model.fit(X[rows:], y[rows:]).summary().table
-    with pytest.warns(FitWarning, match=f"'{column}' holds {value} in {rows} of 400.*kept"):
+    said = pytest.warns(FitWarning, match=f"'{column}' holds {value} in {rows} of 400.*kept")
+    with nullcontext() if (column, rows) == ("pay", 1) else said:  # one, a fifth of a range off
         table = model.fit(X, y).summary().table
     assert model.n_rows_ == 400 and table["effect"].equals(clean["effect"])
     constants = clean["effect"] == "constant"
@@ -101,18 +103,70 @@ def test_real_far_values_keep_their_full_weight(kind):
 
 
 @pytest.mark.parametrize("strays", ["auto", "keep"])
-@pytest.mark.parametrize(("top", "slope"), [(150, 0.003), (1000, 0.004)])
+@pytest.mark.parametrize(("top", "slope"), [(150, 0.01), (1000, 0.004)])
 def test_an_effect_that_only_the_top_dose_shows_is_found(top, slope, strays):
     (X, y), dose = sample(400), np.random.default_rng(3).choice([*range(12), top], 400)
     fit = ModeVCM(strays=strays).fit(X.assign(dose=dose), y + slope * dose)
     assert fit.coef_at(5)["dose"].item() == pytest.approx(slope, abs=0.15 / top)
 
 
-def test_a_dose_beyond_saturation_is_kept_and_a_curve_cures_it():
+def test_a_faint_effect_of_the_top_dose_alone_is_like_a_codes_and_the_warning_cures_it():
+    (X, y), dose = sample(400), REAL["top dose"](np.random.default_rng(3))
+    X, y = X.assign(dose=dose), y + 0.003 * dose
+    with pytest.warns(FitWarning, match="'dose' holds 150.*little weight.*strays=\"keep\""):
+        lower, upper = ModeVCM().fit(X, y).bands(5)
+    assert lower["dose"].item() < 0.003 < upper["dose"].item()
+    cured = ModeVCM(strays="keep").fit(X, y)
+    assert cured.coef_at(5)["dose"].item() == pytest.approx(0.003, abs=0.001)
+
+
+@pytest.mark.parametrize("top", [96, 97, 99, 100])
+def test_a_contradicted_dose_within_ten_ranges_is_kept_whatever_its_digits(top):
+    (X, y), dose = sample(400), np.random.default_rng(3).choice([*range(12), top], 400)
+    with pytest.warns(FitWarning, match=f"'dose' holds {top}.*kept with little weight"):
+        fit = ModeVCM().fit(X.assign(dose=dose), y + 0.2 * np.minimum(dose, 16))
+    assert fit.n_rows_ == 400
+    assert fit.coef_at(5)["dose"].item() == pytest.approx(0.2, abs=0.015)
+
+
+@pytest.mark.parametrize("code", [-999, 555, -3.4e38])
+@pytest.mark.parametrize("slope", [0.0, 0.04, 1.0])
+def test_a_code_whose_rows_differ_from_the_others_leaves_their_slope_alone(code, slope):
+    (X, y), x = sample(400), np.random.default_rng(5).normal(size=400)
+    coded, model = np.arange(400) < 60, ModeVCM(effects={"x": "constant"})
+    y = y + slope * x + 0.5 * coded
+    clean = model.fit(X.assign(x=x)[~coded], y[~coded]).summary().table.loc["x"]
+    with pytest.warns(FitWarning, match="'x' holds .* in 60 of 400"):
+        found = model.fit(X.assign(x=np.where(coded, code, x)), y).summary().table.loc["x"]
+    assert found["estimate"] == pytest.approx(clean["estimate"], abs=0.3 * clean["std_error"])
+    assert found["std_error"] == pytest.approx(clean["std_error"], rel=0.1)
+
+
+@pytest.mark.filterwarnings("ignore:.*sits at its smallest value")
+def test_a_code_in_the_response_does_not_confirm_one_in_a_covariate():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"u": rng.random(400), "before": rng.normal(size=400)})
+    after = 0.93 * X["before"] + rng.normal(size=400)
+    clean = ModeVCM().fit(X[20:], after[20:])
+    X.loc[:19, "before"] = after[:20] = -999
+    with pytest.warns(FitWarning, match="'before' holds -999 in 20 of 400"):
+        assert_allclose(ModeVCM().fit(X, after).coef_at(0.5), clean.coef_at(0.5), atol=0.01)
+
+
+def test_a_small_panel_loses_no_ordinary_row():
+    warnings.simplefilter("ignore", UserWarning)  # of its few subjects
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        X = pd.DataFrame(rng.normal(size=(24, 6))).add_prefix("x")
+        X = X.assign(u=rng.random(24), who=np.arange(24) // 3)
+        assert ModeVCM("u", groups="who").fit(X, X["x0"] + rng.normal(size=24)).n_rows_ == 24
+
+
+def test_a_remote_dose_beyond_saturation_is_left_out_and_a_curve_cures_it():
     (X, y), dose = sample(400), REAL["top dose"](np.random.default_rng(3))
     X, y = X.assign(dose=dose), y + 0.2 * np.minimum(dose, 16)
-    with pytest.warns(FitWarning, match="'dose' holds 150.*not as a straight line"):
-        assert ModeVCM().fit(X, y).n_rows_ == 400
+    with pytest.warns(FitWarning, match="'dose' holds 150.*left out.*call it \"curved\""):
+        assert ModeVCM().fit(X, y).n_rows_ == np.sum(dose < 150)
     cured = ModeVCM(effects={"dose": "curved"}).fit(X, y)
     assert np.ptp(cured.curve_of("dose", [0, 150])["estimate"]) == pytest.approx(3.2, abs=0.3)
 

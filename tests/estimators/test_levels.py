@@ -57,11 +57,38 @@ def test_a_boolean_is_coded_against_false(make, dtype, X, y):
         ["18-24", "25-34", "65+"],
         ["A1", "A2", "B1"],
         ["0", "few", "many"],
+        ["1", "2", "3+"],
+        ["10mg", "20mg", "30mg", "40mg", "50mg", "60mg"],
+        ["0-4", "10-14", "15-19", "20-24", "25-29", "5-9", "65+"],
+        ["(0, 10]", "(10, 20]", "(20, 30]", "(30, 40]", "(40, 50]"],
+        ["1st", "2nd", "3rd", "4th", "5th", "6th"],
+        ["April", "July", "June", "March", "May"],
+        *(
+            [f"{word}{k}" for k in range(1, 7)]
+            for word in ("Market ", "Q", "T", "Day ", "Marker-")
+        ),
     ],
 )
 def test_levels_that_contain_digits_are_still_levels(make, levels, X, y):
     fit = make().fit(X.assign(g=np.resize(levels, len(X))), y)
     assert fit.effects_.index.tolist()[3:] == [f"g[{level}]" for level in levels[1:]]
+
+
+@pytest.mark.parametrize("dtype", [object, "category", int])
+def test_a_factor_is_a_factor_at_prediction_whichever_levels_the_rows_hold(make, dtype, X, y):
+    X["g"] = np.resize([*"12345", *"abcdef"], len(X))
+    fit, digits = make().fit(X, y + (X["g"] == "4")), X["g"].str.isdigit()
+    np.testing.assert_allclose(
+        fit.predict(X[digits].astype({"g": dtype})), fit.predict(X)[digits]
+    )
+
+
+@pytest.mark.parametrize("fitted", ["category", object])
+def test_bins_are_levels_as_a_category_and_as_objects(make, fitted, X, y):
+    X["bin"] = pd.cut(np.arange(len(X)) % 30, [-1, 10, 20, 30])
+    fit = make().fit(X.astype({"bin": fitted}), y + X["bin"].cat.codes)
+    assert fit.effects_.index[-1] == "bin[(20, 30]]"
+    np.testing.assert_array_equal(fit.predict(X), fit.predict(X.astype({"bin": object})))
 
 
 @pytest.mark.parametrize("levels", [[4, 6, 8], ["4", "6", "8"]])

@@ -1,66 +1,23 @@
-"""A fit that the machine, its container or a cap cannot hold is refused."""
+"""A fit that the machine cannot hold is refused."""
 
-import subprocess
-import sys
 import tracemalloc
+from types import SimpleNamespace
 
 import numpy as np
+import psutil
 import pytest
+from dependent_designs import autoregression
 
 from modevcm import ModeVCM
-from modevcm.estimators import limits
-from modevcm.simulation.dependent import autoregression
 from tests.estimators.cases import sample
 
-CAPPED = """
-import resource
-import numpy as np
-from modevcm import VCEM, ModeVCM
-from modevcm.estimators.limits import PROC, read_number
 
-X = np.random.default_rng(0).normal(size=(400_000, 11))
-ModeVCM().fit(X[:300, :3], X[:300, 3])
-cap = int(read_number(PROC / "self/status", "VmSize") + 1.5e8)
-resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
-for make in (ModeVCM, VCEM):
-    try:
+def test_with_little_memory_a_large_fit_is_refused_and_a_small_one_runs(make, monkeypatch):
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=1e8))
+    X = np.random.default_rng(0).normal(size=(400_000, 11))
+    with pytest.raises(ValueError, match=r"only 0\.1 GB is free here\. Fit a random sample"):
         make().fit(X[:, :10], X[:, 10])
-    except ValueError as error:
-        print(error)
-print(ModeVCM().fit(X[:3000, :3], X[:3000, 3]).n_rows_)
-"""
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="the cap is measured through /proc")
-def test_under_a_cap_a_large_fit_is_refused_and_a_small_one_runs():
-    done = subprocess.run([sys.executable, "-c", CAPPED], capture_output=True, text=True)
-    *refusals, rows = done.stdout.splitlines()
-    assert len(refusals) == 2 and rows == "3000", done.stderr
-    assert all("only 0.1 GB is free here. Fit a random sample" in line for line in refusals)
-
-
-@pytest.mark.parametrize(
-    "names",
-    [
-        ("", "memory.max", "memory.current", ""),
-        ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
-    ],
-)
-def test_a_containers_limit_counts_but_its_file_cache_does_not(names, tmp_path, monkeypatch):
-    controller, limit, usage, prefix = names
-    group = tmp_path / "cgroup" / controller / "jobs"
-    (group / "ours").mkdir(parents=True)
-    (tmp_path / "self").mkdir()
-    (tmp_path / "self/cgroup").write_text(f"0:{controller}:/jobs/ours\n")
-    (group / "ours" / limit).write_text("max\n")
-    (group / limit).write_text("900000000\n")
-    (group / usage).write_text("700000000\n")
-    stat = {"file": 450, "shmem": 100, "inactive_file": 100, "active_file": 250}
-    lines = [f"{prefix}{name} {size}000000\n" for name, size in stat.items()]
-    (group / "memory.stat").write_text("".join(lines))
-    monkeypatch.setattr(limits, "PROC", tmp_path)
-    monkeypatch.setattr(limits, "CGROUP", tmp_path / "cgroup")
-    assert limits.free_memory() == (900 - 700 + 100 + 250) * 1e6
+    assert make().fit(X[:3000, :3], X[:3000, 3]).n_rows_ == 3000
 
 
 @pytest.mark.parametrize("kind", ["plain", "groups", "time", "curved"])

@@ -108,7 +108,7 @@ def test_a_level_must_be_a_chance_within_reach(X, y):
     fit = ModeVCM().fit(X, y)
     for level in (95, 0, 1, np.nan, "95%"):
         for method, argument in ((fit.bands, 5), (fit.predict_interval, X)):
-            with pytest.raises(ValueError, match="level must be between 0 and 1"):
+            with pytest.raises((TypeError, ValueError), match=r"^level .*must be"):
                 method(argument, level)
     with pytest.warns(UserWarning, match=r"at most 0\.99,"):
         fit.predict_interval(X, level=0.999)

@@ -218,7 +218,7 @@ def test_a_bad_table_gets_modevcms_error(spoil):
 
 @pytest.mark.parametrize("count", [0, 4, 2.0, True, "two", None, [2]])
 def test_a_bad_count_is_refused(count):
-    with pytest.raises(ValueError, match='n_branches must be "auto", 1, 2 or 3'):
+    with pytest.raises(ValueError, match="n_branches must be 'auto' or 1 or 2 or 3"):
         MultiModeVCM("u", n_branches=count).fit(*two_branches())
 
 

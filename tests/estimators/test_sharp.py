@@ -5,10 +5,10 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from sharp_designs import SHARP_DESIGNS, sharp_sample
 
 from modevcm import FitWarning, ModeVCM
 from modevcm.datasets import load_bikeshare
-from modevcm.simulation.sharp import SHARP_DESIGNS, sharp_sample
 from modevcm.simulation.stress import stress_sample
 from tests.estimators.cases import EFFECTS, sample
 

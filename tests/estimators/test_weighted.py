@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from dependent_designs import autoregression
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from modevcm import ModeVCM
-from modevcm.simulation.dependent import autoregression
 from tests.estimators.cases import sample
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*outside the fitted range")
@@ -98,7 +98,7 @@ def test_survey_weights_give_bands_that_cover_the_populations_coefficients(group
         (np.ones(199), r"each of the 200 rows of X, but its shape is \(199,\)"),
         (np.ones((200, 2)), r"its shape is \(200, 2\)"),
         (3.0, r"its shape is \(\)"),
-        ("w", r"pass data\['w'\]"),
+        ("w", "pass a column such as data"),
         (["heavy", "light"] * 100, "must hold numbers, but holds 'heavy'"),
         (pd.Series(1.0, range(200, 0, -1)), "X and sample_weight have different row labels"),
         (np.r_[1e9, np.ones(199)], "so uneven that 200 rows count as 1.0"),

@@ -1,8 +1,8 @@
 """How the files of format 3 were made, with commit fea6696. Run it as a module.
 
 Under the pins, which have pyarrow, it made fits_3.pickle and fits_3.joblib. With the argument
-``few`` it made the two files that name a version of SciPy: under 1.15 with NumPy 1.26 and pandas
-2.2, and under 1.18 with NumPy 2.6 and pandas 3.1. The tables are rebuilt from their seeds.
+``few`` it made the two files that name a version of SciPy: under 1.15 with NumPy 1.26 and
+pandas 2.2, and under 1.18 with NumPy 2.6 and pandas 3.1. The tables are rebuilt from seeds.
 """
 
 import pickle

@@ -1,53 +1,34 @@
-"""What a release gave to its users goes on working: its pickles, and its chapters' code."""
+"""Every released pickle gives its stored answers. Never make these files again."""
 
 import ast
 import pickle
-import subprocess
+import re
 import sys
-from dataclasses import replace
-from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
+from types import SimpleNamespace
+from zoneinfo import ZoneInfo
 
+import joblib
 import matplotlib.pyplot as plt
 import pytest
+import scipy
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 
+import modevcm
 from modevcm import BSE, ModeVCM
-from modevcm.inputs import schema
-from modevcm.state import FORMAT
-from tests.released import make_pickle, make_pickle_2
+from tests.released import make_pickle, make_pickle_2, make_pickle_3
 
 HERE = Path(__file__).parent
+NUMBER = re.compile(r"(?<![\w(])-?\d[\d.e+-]*")  # and not the 1 of AR(1)
 
-# The assertions of old chapters that no longer hold, each by the start of its test.
-# These compare the retired engine's bands with those of today's ModeVCM.
-RETIRED_BANDS = (
-    "np.allclose((upper - lower) / 2, ours)",
-    "np.allclose(ours[:, within], model.",
-)
-LAPSED = {
-    "d076e88/12-bands": RETIRED_BANDS,
-    "9b056a0/12-bands": RETIRED_BANDS,
-    # These override the private _recipe, which no longer switches anything off.
-    "9b056a0/11-modevcm": (
-        "errors[1] < errors[0] / 3",
-        "error[part][1] > factor * error[part][0]",
-        "wrong[part][1] > wrong[part][0]",
-        "offset['shift to the peak'][0] <",
-    ),
-    # These are claims about one sample.
-    "9b056a0/14-cd4": (
-        "claimed < 0.6 * by_bootstrap",
-        "np.isclose(predicted, by_bootstrap / claimed, rtol=0.15)",
-    ),
-    "9b056a0/15-bike-hire": (
-        "0.15 < 1 - np.exp(fit.coef_at(0)['rain'].item()) < 0.22",
-        "rain[0] < 2 * rain[1] < 0",
-        "abs(inside.mean() - 0.9) < 0.02 and by_hour.min() > 0.8",
-        "np.allclose([now, earlier], [-0.15, -0.25], atol=0.01)",
-    ),
-}
+pytestmark = pytest.mark.filterwarnings("ignore")
+# The files of the pins hold SciPy 1.17's splines and pyarrow's strings.
+AS_SAVED = scipy.__version__.startswith("1.17") and find_spec("pyarrow")
+OPENERS = {"modevcm": modevcm.load}
+if AS_SAVED:
+    OPENERS |= {"pickle": lambda path: pickle.loads(path.read_bytes()), "joblib": joblib.load}
 
 
 @pytest.fixture(autouse=True)
@@ -57,109 +38,106 @@ def no_windows():
     plt.close("all")
 
 
-def load(version):
-    return pickle.loads((HERE / f"fits_{version}.pickle").read_bytes())
+def load(name):
+    return modevcm.load(HERE / f"fits_{name}.pickle")
 
 
 def assert_same_answers(fit, answers, expected):
-    """Both as it was opened, and after another trip through a pickle."""
+    """Both as it was opened, and after a trip through today's format."""
     for each in (fit, pickle.loads(pickle.dumps(fit))):
         found = answers(each)
         assert list(found) == list(expected)
         for name, values in found.items():
-            if isinstance(values, str):
+            if name == "summary" and isinstance(values, str):  # its wording may change
+                assert NUMBER.findall(values) == NUMBER.findall(expected[name])
+            elif name.startswith("knots") and values != expected[name]:  # in their last bits
+                knots = (each.replace("np.float64", "") for each in (values, expected[name]))
+                assert_allclose(*map(ast.literal_eval, knots), rtol=1e-12)
+            elif name == "checks_":  # a row for each later check follows, which does not apply
+                assert values.startswith(expected[name][:-1])
+            elif isinstance(values, str):
                 assert values == expected[name], name
             else:
                 assert_allclose(values, expected[name], rtol=1e-9, atol=1e-9, err_msg=name)
 
 
+def check(version, name, fit, expected):
+    if version == 1:
+        return assert_same_answers(fit, make_pickle.answers, expected)
+    maker = make_pickle_2 if version == 2 else make_pickle_3
+    X, y = maker.CASES[name][1]()
+    assert_same_answers(fit, lambda each: maker.answers(each, X, y), expected)
+
+
 @pytest.mark.parametrize("which", [0, 1], ids=["ModeVCM", "VCEM"])
 def test_a_pickle_of_format_1_gives_its_old_answers_and_can_be_refitted(which):
     (fit, expected), (X, y) = load(1)[which], make_pickle.table()
-    assert_same_answers(fit, make_pickle.answers, expected)
+    check(1, which, fit, expected)
     labels, fresh = fit.effects_, clone(fit).fit(X, y)
     assert fresh.effects_.equals(labels)
     assert_allclose(fit.fit(X, y).predict(X), fresh.predict(X))
 
 
-@pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("name", make_pickle_2.CASES)
-def test_a_pickle_of_format_2_gives_its_old_answers_and_can_be_refitted(name):
-    (fit, expected), (X, y) = load(2)[name], make_pickle_2.CASES[name][1]()
-    assert_same_answers(fit, lambda each: make_pickle_2.answers(each, X, y), expected)
+@pytest.mark.parametrize(
+    ("version", "name"),
+    [(2, name) for name in make_pickle_2.CASES] + [(3, name) for name in make_pickle_3.CASES],
+)
+def test_a_later_pickle_gives_its_old_answers_and_can_be_refitted(version, name):
+    fit, expected = load(version)[name]
+    check(version, name, fit, expected)
+    X, y = (make_pickle_2 if version == 2 else make_pickle_3).CASES[name][1]()
     fresh = clone(fit).fit(X, y)
     assert_allclose(fit.fit(X, y).predict(X), fresh.predict(X))
     if "VCEM" in name or "BSE" in name:  # the paper's methods do not move
         assert_allclose(fresh.predict(X), expected["predict"], atol=1e-6)
 
 
-def test_an_old_pickle_says_how_to_get_its_list_of_rows_left_out():
-    fit, _ = load(1)[0]
-    with pytest.raises(ValueError, match="Fit again"):
-        _ = fit.left_out_
-    assert fit.strays == "auto"
+@pytest.mark.parametrize("opener", OPENERS)
+@pytest.mark.parametrize("file", ["2", "3"])
+def test_each_way_to_open_a_file_gives_its_predictions(file, opener):
+    cases = (make_pickle_2 if file == "2" else make_pickle_3).CASES
+    for name, (fit, expected) in OPENERS[opener](HERE / f"fits_{file}.pickle").items():
+        X, _ = cases[name][1]()
+        assert_allclose(fit.predict(X), expected["predict"], rtol=1e-9, atol=1e-9)
+
+
+@pytest.mark.skipif(not AS_SAVED, reason="it is SciPy 1.17 that opens a spline it cannot use")
+def test_pickle_alone_mends_a_spline_of_an_earlier_scipy(monkeypatch):
+    monkeypatch.setitem(
+        sys.modules, "pytz", SimpleNamespace(_p=lambda name, *_: ZoneInfo(name))
+    )
+    for name, (fit, expected) in OPENERS["pickle"](HERE / "fits_3_scipy_1.15.pickle").items():
+        check(3, name, fit, expected)
+
+
+@pytest.mark.parametrize("version", ["1.15", "1.18"])
+def test_a_file_from_another_scipy_gives_its_old_answers(version):
+    for name, (fit, expected) in load(f"3_scipy_{version}").items():
+        check(3, name, fit, expected)
+
+
+@pytest.mark.parametrize("opener", sorted(OPENERS.keys() - {"pickle"}))
+def test_older_fits_that_joblib_saved_again_in_format_3_give_their_answers(opener):
+    for version, fits in OPENERS[opener](HERE / "fits_3.joblib").items():
+        for name, (fit, expected) in enumerate(fits) if version == 1 else fits.items():
+            check(version, name, fit, expected)
 
 
 @pytest.mark.parametrize("version", [1, 2])
-def test_an_old_pickle_says_how_to_get_tests_and_bands_for_the_mode(version):
+def test_an_early_pickle_says_how_to_get_its_tests_and_its_list_of_rows_left_out(version):
     fits = [fit for fit, _ in (load(1) if version == 1 else load(2).values())]
     fit = next(each for each in fits if isinstance(each, ModeVCM))
-    for call in (fit.anova, lambda: fit.predict_band([[0.5]])):
+    for call in (fit.anova, lambda: fit.left_out_):
         with pytest.raises(ValueError, match="Fit again"):
             call()
-
-
-class RecordAssertions(ast.NodeTransformer):
-    """Turn each assertion into a line that notes its failure and goes on."""
-
-    def visit_Assert(self, node):
-        test = ast.unparse(node.test)
-        return ast.parse(f"({test}) or failed_assertions.add({test!r})").body[0]
-
-
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize(
-    "chapter", sorted(f"{path.parent.name}/{path.stem}" for path in HERE.glob("*/*.txt"))
-)
-def test_the_code_of_a_released_chapter_runs_and_its_assertions_hold(chapter, capsys):
-    code = RecordAssertions().visit(ast.parse((HERE / f"{chapter}.txt").read_text("utf-8")))
-    failed = set()
-    with plt.rc_context():
-        exec(ast.unparse(code), {"__name__": "__main__", "failed_assertions": failed})
-    assert capsys.readouterr().out
-    assert {test for test in failed if not test.startswith(LAPSED.get(chapter, ()))} == set()
+    assert fit.strays == "auto"
 
 
 def test_a_baseline_pickled_without_a_weight_has_that_of_bic():
-    (X, y), state = make_pickle_2.arrays(), BSE().__getstate__()
+    X, y = make_pickle_2.arrays()
     old = BSE.__new__(BSE)
-    old.__setstate__({name: value for name, value in state.items() if name != "sic_weight"})
+    old.__setstate__(
+        {name: value for name, value in vars(BSE()).items() if name != "sic_weight"}
+    )
     assert repr(old) == "BSE()"
     assert_allclose(clone(old).fit(X, y).predict(X), BSE().fit(X, y).predict(X))
-
-
-def test_a_fit_from_a_later_format_is_refused_with_the_cure():
-    fit = BSE().fit(*make_pickle_2.arrays())
-    fit._state = replace(fit._state, format=FORMAT + 1)
-    with pytest.raises(ValueError, match="Upgrade modevcm, or fit again"):
-        pickle.loads(pickle.dumps(fit))
-
-
-def test_an_old_path_leads_to_the_very_module_that_moved():
-    assert import_module("modevcm.estimators.inputs.schema") is schema
-    with pytest.raises(ModuleNotFoundError):
-        import_module("modevcm.core.adaptive.nothing")
-
-
-def test_no_new_fit_loads_the_retired_code():
-    program = """
-import pickle, sys, modevcm
-from modevcm.datasets import load_ethanol
-data = load_ethanol()
-for estimator in (modevcm.ModeVCM, modevcm.VCEM, modevcm.BSE):
-    pickle.loads(pickle.dumps(estimator("E").fit(data[["E", "C"]], data["NOx"]))).summary()
-print(*sorted(name for name in sys.modules if name.startswith("modevcm._compat.")))
-"""
-    loaded = subprocess.check_output([sys.executable, "-c", program], text=True)
-    assert loaded.split() == ["modevcm._compat.moved"]

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+from paper_settings.choices import Variant, interval_split, plain_split
 
 from modevcm import VCEM
 from modevcm.core.splines import equal_basis
 from modevcm.simulation import paper_sample
-from modevcm.simulation.choices import Variant, interval_split, plain_split
 
 MIDPOINTS = (np.arange(20_000) + 0.5) / 20_000
 

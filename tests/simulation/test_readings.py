@@ -3,15 +3,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from paper_settings import readings
+from paper_settings.readings import CHOOSING, PRICE, READINGS, choose, estimator, mean_gaps
 
 from modevcm.core.labels import VARYING
 from modevcm.core.problem import Problem
 from modevcm.core.settings import baseline_settings
 from modevcm.core.two_step import step_one
 from modevcm.inputs.units import standardise
-from modevcm.simulation import load_study, load_tables_1_2, paper_sample, readings
+from modevcm.simulation import load_study, load_tables_1_2, paper_sample
 from modevcm.simulation.methods import describe
-from modevcm.simulation.readings import CHOOSING, PRICE, READINGS, choose, estimator, mean_gaps
 
 CELL = ["model", "p", "case"]
 

@@ -3,11 +3,14 @@
 With MODEVCM_FULL=1, chapter 18 recomputes the whole study.
 """
 
+import os
+
 import numpy as np
 import pytest
+from paper_settings import choices, readings
 
 from modevcm import BSE, VCEM
-from modevcm.simulation import choices, load_study, readings, run_study
+from modevcm.simulation import load_study, run_study
 from modevcm.simulation.result_file import KEY
 
 pytestmark = pytest.mark.slow
@@ -25,6 +28,7 @@ def assert_agree(fresh, stored):
     assert (~agrees).sum() <= max(1, 0.005 * len(new)), new[~agrees]
 
 
+@pytest.mark.skipif(os.getenv("MODEVCM_FULL") == "1", reason="chapter 18 refits all of it")
 def test_the_study():
     assert_agree(run_study(replicates=[0, 166, 333, 499], **QUIET), load_study())
 

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from paper_settings import choices
 
-from modevcm.simulation import choices, load_study, load_tables_1_2
+from modevcm.simulation import load_study, load_tables_1_2
 from modevcm.simulation.methods import METHODS, describe
 from modevcm.simulation.result_file import KEY
 from modevcm.simulation.study import STORED

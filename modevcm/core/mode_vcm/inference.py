@@ -31,19 +31,21 @@ def full_model(model: Model) -> Model:
 
 @dataclass(frozen=True)
 class Posterior:
-    """An estimate of γ with two covariances of its free entries."""
+    """An estimate of γ with rival covariances of its free entries.
+
+    The first covariance trusts the model of the noise, and a sandwich follows, which does not.
+    """
 
     gamma: Matrix
     free: Mask
-    covariance: Matrix  # trusting the model of the noise
-    sandwich: Matrix  # not trusting it
+    covariances: tuple[Matrix, ...]
 
-    def restrict(self, B: Matrix, contrast: Vector) -> tuple[Matrix, Matrix, Matrix]:
+    def restrict(self, B: Matrix, contrast: Vector) -> tuple[Matrix, ...]:
         """cᵀα(u) at each row of B as a multiple of some entries of γ, and their covariances."""
         keep = self.free & (contrast != 0)[:, None]
         used = np.ix_(keep[self.free], keep[self.free])
         rows = design_matrix(np.tile(contrast, (len(B), 1)), B, keep)
-        return rows, self.covariance[used], self.sandwich[used]
+        return rows, *(V[used] for V in self.covariances)
 
     def variance(self, B: Matrix, contrast: Vector) -> Vector:
         """The variance of cᵀα(u) at each row of B."""
@@ -82,7 +84,8 @@ class Quadratic:
         V = inverse(self.gram[free][:, free] + np.diag(prior))
         gamma = np.zeros(model.free.shape)
         gamma[model.free] = V @ self.moment[free]
-        return Posterior(gamma, model.free, V, sandwich(V, self.middle[free][:, free], prior))
+        robust = sandwich(V, self.middle[free][:, free], prior)
+        return Posterior(gamma, model.free, (V, robust))
 
 
 def band_around(offset: Matrix, half_width: Matrix) -> tuple[Matrix, Matrix]:

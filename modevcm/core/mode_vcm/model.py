@@ -17,8 +17,8 @@ class Known:
     """Whether u = 0 and u = 1 are one point, and the columns of X whose kind is given.
 
     Each row may have a ``subject``, numbered from 0, a ``time`` in [0, 1] other than u, and a
-    positive weight. A ``present`` column is constant or varying, but not zero. Each of the
-    ``factors`` lists the columns that mark its levels, one for every level.
+    positive weight. Each of the ``factors`` lists the columns that mark its levels, one for
+    every level.
     """
 
     cyclic: bool = False
@@ -28,7 +28,6 @@ class Known:
     subject: Integers | None = None
     time: Vector | None = None
     weights: Vector | None = None
-    present: tuple[int, ...] = ()
     factors: tuple[tuple[int, ...], ...] = ()
 
 
@@ -78,7 +77,7 @@ def first_model(u: Vector, X: Matrix, known: Known) -> tuple[Bases, Model]:
     for j, functions in zip(known.curved, bases.functions[1:], strict=True):
         span[j] = np.isin(np.arange(bases.size), functions[1:])  # no constant: g is centred
     allowed = np.ones((X.shape[1], 3), dtype=bool)
-    allowed[[0, *known.present], ZERO] = False
+    allowed[0, ZERO] = False
     allowed[list(known.constant)] = np.arange(3) == CONSTANT
     allowed[[*known.varying, *known.curved]] = np.arange(3) == VARYING
     first = np.arange(X.shape[1])  # for each column, the first of its term

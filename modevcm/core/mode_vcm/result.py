@@ -72,6 +72,11 @@ class ModalFit:
         return cls(fit.design.bases, fit.model, fit.gamma, fit.covariance, quadratic, *noise)
 
     @cached_property
+    def chosen(self) -> Posterior:
+        """The fit under the chosen labels, from which the standard errors come."""
+        return self.quadratic.posterior(self.model)
+
+    @cached_property
     def full(self) -> Posterior:
         """The fit with every term in, from which the bands come."""
         return self.quadratic.posterior(full_model(self.model))
@@ -120,8 +125,8 @@ class ModalFit:
 
     def standard_errors(self, u: Vector, contrasts: Matrix) -> Matrix:
         """Of cᵀα(u) for each row c of ``contrasts``, a column each, if the labels are right."""
-        B, chosen = self.bases(u), self.quadratic.posterior(self.model)
-        return np.sqrt(np.column_stack([chosen.variance(B, c) for c in contrasts]))
+        B = self.bases(u)
+        return np.sqrt(np.column_stack([self.chosen.variance(B, c) for c in contrasts]))
 
     def whole_curve_multiples(
         self, contrasts: Matrix, level: float, column: int | None = None
@@ -151,7 +156,7 @@ class ModalFit:
     def mode_band(self, rows: Rows, versus: Rows | None, level: float) -> tuple[Vector, Vector]:
         """The same for each row's mode, less that of its row in ``versus`` if there is one."""
         full, n = self.full, len(rows[0])
-        units, (offsets, variances) = np.eye(len(full.covariance)), np.empty((2, n))
+        units, (offsets, variances) = np.eye(full.free.sum()), np.empty((2, n))
 
         def design_matrix(u: Vector, X: Matrix, some: Integers) -> Matrix:
             return Design.of(self.bases, u[some], X[some]).matrix(full.free) @ units
@@ -159,7 +164,7 @@ class ModalFit:
         for some in np.array_split(np.argsort(rows[0]), 1 + n * len(units) // HELD):
             Pi = design_matrix(*rows, some) - (design_matrix(*versus, some) if versus else 0)
             offsets[some] = Pi @ (full.gamma - self.gamma)[full.free]
-            variances[some] = larger_variance(Pi, full.covariance, full.sandwich)
+            variances[some] = larger_variance(Pi, *full.covariances)
         multiple = stats.t.ppf((1 + level) / 2, self.residual_df)
         return band_around(offsets, multiple * np.sqrt(variances))
 

@@ -5,8 +5,8 @@ from functools import reduce
 import numpy as np
 
 from modevcm.core.arrays import Integers, Mask, Matrix, Vector
+from modevcm.core.mode_vcm.far_values import distances
 from modevcm.core.mode_vcm.robust import subsample
-from modevcm.core.strays import far_rows
 
 TRUST, FULL_DISTRUST = 3.0, 9.0  # robust standard deviations
 GROUP = 10  # rows
@@ -37,22 +37,22 @@ def repetition(rows: Integers) -> float:
     return float(np.bincount(rows)[rows].mean())
 
 
-def distances(x: Vector, quartiles: Vector) -> Vector:
+def robust_distances(x: Vector, quartiles: Vector) -> Vector:
     """From the median, in robust standard deviations. A rare level is not far.
 
-    Nor is a value that a group of rows shares, such as a top dose. Nor is a group of strays,
-    which has been vouched for or else has little weight already.
+    Nor is a value that a group of rows shares, such as a top dose. Nor is a group of far
+    values, which has been vouched for or else has bounded leverage already.
     """
     low, middle, high = quartiles
     found = abs(x - middle) / ((high - low) / 1.349 or np.inf)
     if np.count_nonzero(distant := found > FULL_DISTRUST) >= GROUP:
         values, counts = np.unique(x[distant], return_counts=True)
-        found[np.isin(x, values[counts >= GROUP]) | far_rows(x)] = 0
+        found[np.isin(x, values[counts >= GROUP]) | (distances(x) > 0)] = 0
     return found
 
 
 def mallows_weights(X: Matrix) -> Vector:
     """One for an ordinary row, and down to 1/81 for a row with a far-off covariate."""
     quartiles = np.quantile(subsample(X), [0.25, 0.5, 0.75], axis=0)
-    furthest = reduce(np.maximum, map(distances, X.T, quartiles.T))
+    furthest = reduce(np.maximum, map(robust_distances, X.T, quartiles.T))
     return (np.clip(furthest, TRUST, FULL_DISTRUST) / TRUST) ** -4

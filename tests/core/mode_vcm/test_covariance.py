@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from dependent_designs import autoregression
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -15,7 +16,6 @@ from modevcm.core.mode_vcm.covariance import Correlated, Independence
 from modevcm.core.mode_vcm.model import Known
 from modevcm.core.mode_vcm.reml import autocorrelation, choose_components, restricted_likelihood
 from modevcm.core.mode_vcm.search import score_inflation
-from modevcm.simulation.dependent import autoregression
 from tests.core.mode_vcm.parts import model_with
 
 FULL = Components(nugget=0.3, serial=0.5, range=0.2, intercept=0.6, tilt=-0.2, slope=0.4)

@@ -1,0 +1,1 @@
+"""The search for the paper's settings, and its stored results. Appendix B reads them."""

@@ -1,1 +1,0 @@
-"""The retired engine of ModeVCM, once ``modevcm.core.adaptive``. See ``_compat``."""

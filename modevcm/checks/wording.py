@@ -1,0 +1,117 @@
+"""The message of each way in which a check can fail: what was seen, what it does, and the cure.
+
+The fields are those of a finding's numbers. Beside Python's own formats, ``!q`` quotes a name,
+``!l`` lists several, and ``!n`` gives a number to three digits.
+"""
+
+from collections.abc import Mapping
+from string import Formatter
+from typing import Any
+
+from modevcm.inputs.messages import listing, number, quote
+
+STRAY = "{account}, far from its other values. "
+CORRECT = (
+    'Correct them, or make them NaN and pass missing="drop". If they are real, pass '
+    'strays="keep".'
+)
+ALIKE = (
+    "Rows that stand near each other in the table have like residuals, so they are not "
+    "independent, and the labels and bands are too sure. "
+)
+DECLARE = (
+    "If rows belong to subjects or batches, name that column with groups=; if they are a "
+    "series, name its column with time=."
+)
+COPIES = "{copies} of {rows} rows repeat another row exactly. "
+DROP = "Drop the copies with drop_duplicates(), unless they are real. " + DECLARE
+SECOND_PEAK = (
+    "{response!q} has a second peak near {place!n}, which is {offset!n} {side} the fit and "
+    "holds {share:.0%} of {where}. One curve cannot follow both peaks. Add a covariate that "
+    "tells the two kinds of row apart, or "
+)
+HEAP = (
+    "{response!q} is heaped at {shown}, in {count} of {rows} rows. The fit follows %s. If some "
+    "rows were rounded more coarsely, round them all so. If a value has a meaning of its own, "
+    "fit the other rows alone."
+)
+
+LEVELS_OFF = (
+    " If the effect levels off out there, take a logarithm of the column, make it a category "
+    'or call it "curved".'
+)
+
+WORDING = {
+    "stray_values: left out": STRAY
+    + "The responses there are not what such values predict, so those rows were left out. "
+    + CORRECT
+    + LEVELS_OFF,
+    "stray_values: kept": STRAY
+    + "The responses there do not confirm such values, so those rows were kept with little "
+    "weight. " + CORRECT + LEVELS_OFF,
+    "stray_values: held": STRAY
+    + "Those rows were kept with little weight, at the end of the others' range. "
+    + CORRECT,
+    "stray_values: followed": STRAY
+    + "Those rows were kept, and the curves reach out to them. "
+    + CORRECT,
+    "bend": "The residuals bend with {covariates!l}. A straight line misses that, which can "
+    "make effects seem to vary when they do not. Pass effects={effects}.",
+    "row_order": ALIKE + DECLARE,
+    "repeats: kept": COPIES
+    + "Each copy passes for fresh evidence, so noise looks like effects and the bands are too "
+    "narrow. " + DROP,
+    "repeats: left out": COPIES
+    + "Each copy would pass for fresh evidence, so the fit counted each row once. "
+    + DROP,
+    "second_peak": SECOND_PEAK + "fit a branch to each with MultiModeVCM.",
+    "pile": "{response!q} sits at its {end} value, {value:g}, in {count} of {rows} rows, as at "
+    "a limit of detection or the end of a scale. Effects vanish there, so they are shrunk, and "
+    "constant ones can seem to vary. Use the uncensored values if they exist, or fit a range "
+    "of the index or covariates in which the limit is seldom reached.",
+    "pile: two values": "{response!q} takes only two values, so it is a class and has no noise "
+    "with a peak. The effects are not those on its chance. Use a classifier, such as logistic "
+    "regression.",
+    "basis": "The effect of {terms!l} has finer detail than the knots can follow, so its "
+    "label, curve and band may all be wrong. If the detail repeats along the index, pass "
+    "period=. Otherwise it needs rows that lie closer together, or a shorter range.",
+    "twins": "Many rows have near-replicates, with almost the same index and covariates. "
+    "Either they share their noise, or the fit follows each set too closely to tell. If they "
+    "are readings of one specimen, each passes for fresh evidence, so noise looks like effects "
+    "and the bands can mislead. Average each specimen's readings into one row.",
+    "heap: followed": HEAP % "the heap at {followed:g}, so effects are shrunk or lost",
+    "heap: passed over": HEAP % "the rest, though the heaps may shrink its effects",
+    "heap": "{response!q} equals {value:g} in {count} of {rows} rows, so a modal fit may find "
+    "that value and little else. Use a finer measurement, or consider fitting the other rows "
+    "alone.",
+    "within_between: panel": "{effect} is {near!n} within a subject, but {far!n} between "
+    "subjects. The fit with groups leans to the first, and one without to the second. To get "
+    "both, add each subject's mean of that column as a covariate. If it is read with error, "
+    "the first is too small: average each specimen's readings into one row.",
+    "within_between: series": "{effect} is {near!n} in the short run, but {far!n} by a fit "
+    "that takes the rows as independent, and so leans to the long run. This fit leans to the "
+    "first. To get both, add that column's moving average or its earlier values as covariates. "
+    "If it is read with error, the first is too small.",
+    "trend": "{response!q} has a trend under its cycle: it {direction} by about {size!n} over "
+    "the span of {time!q}. The curves repeat, so predictions for other times miss that. Add "
+    "the time elapsed, as a number, to the covariates.",
+}
+IN_A_MIXTURE = {  # MultiModeVCM has other arguments, and so other cures
+    "row_order": ALIKE
+    + "MultiModeVCM cannot allow for that, though its predictions may serve.",
+    "second_peak": SECOND_PEAK
+    + "ask for more branches with n_branches, if there are under three.",
+}
+
+
+class Wording(Formatter):
+    """Python's formatter, with the package's own ways to show a name and a number."""
+
+    def convert_field(self, value: Any, conversion: str | None) -> Any:
+        shows: dict[Any, Any] = {"q": quote, "l": listing, "n": number}
+        return shows[conversion](value) if conversion else value
+
+
+def fill_in(wording: str, numbers: Mapping[str, Any]) -> str:
+    """Write a finding's numbers into its wording."""
+    return Wording().vformat(wording, (), numbers)
