@@ -161,7 +161,9 @@ class ModeVCM(VaryingCoefficientRegressor):
         columns = 20.0 * (p + 1)  # of Π. We count numbers, as traced in fits of each kind
         held = min(n * columns, HELD)
         numbers = 5 * columns**2 + n * (8 * (p + 1) + 45) + held / 2 + 100 * min(n, SAMPLE_SIZE)
-        curved = np.sum(pd.Series(self.effects) == "curved")
+        curved = (
+            [*self.effects.values()].count("curved") if isinstance(self.effects, Mapping) else 0
+        )
         numbers += curved * (40 * n + held / 2)  # a basis of its own, which is not banded
         if self.groups is not None or self.time is not None:  # whitened copies of Π
             numbers += (1 if self.groups is not None else 0.7) * (

@@ -1,10 +1,9 @@
 """Numbers that leave something unknowable: too few rows, constants and collinear columns."""
 
-from collections.abc import Hashable
 
 import numpy as np
 
-from modevcm.core.arrays import Matrix, Vector
+from modevcm.core.arrays import Matrix
 from modevcm.core.mode_vcm.weights import effective_weights
 from modevcm.inputs.messages import listing, quote
 from modevcm.inputs.schema import Rows, Schema
@@ -66,20 +65,19 @@ def dependencies(gram: Matrix) -> dict[int, list[int]]:
     return found
 
 
-def redundant_terms(
-    u: Vector, X: Matrix, weights: Vector | None, terms: list[Hashable], index: Hashable
-) -> dict[int, str]:
-    """Find each column of a standardised X that the index and earlier columns determine.
+def redundant_terms(rows: Rows, schema: Schema) -> dict[int, str]:
+    """Find each term of some standardised rows that the index and earlier terms determine.
 
-    The result maps the column's position to the relation, in words.
+    The result maps the term's position to the relation, in words.
     """
-    powers, x = np.polynomial.legendre.legvander(2 * u - 1, POWERS - 1), X[:, 1:]
+    u, weights, index = rows.u, rows.weights, schema.index.name
+    powers, x = np.polynomial.legendre.legvander(2 * u - 1, POWERS - 1), rows.x[:, 1:]
     if weights is not None:
         root = np.sqrt(weights / weights.mean())[:, None]
         powers, x = root * powers, root * x
     cross = powers.T @ x
     gram = np.block([[powers.T @ powers, cross], [cross.T, x.T @ x]]) / len(u)
-    names, found = [index] * POWERS + terms[1:], {}
+    names, found = [index] * POWERS + schema.terms[1:], {}
     for j, sources in dependencies(gram).items():
         others = list(dict.fromkeys(names[i] for i in sources if i > 0))
         if not others:

@@ -61,12 +61,16 @@ class Training:
         return replace(units, y_centre=centre, y_scale=spread)
 
     @cached_property
+    def standardised(self) -> Rows:
+        """The rows in standard units, with a column of ones and then one for every term."""
+        units, given = self.units, self.given
+        u, X, y = units.index(self.places), units.covariates(given.x), units.response(given.y)
+        return replace(given, u=u, x=X, y=y)
+
+    @cached_property
     def redundant(self) -> dict[int, str]:
         """The position of each term that adds nothing to the earlier ones, and why."""
-        u, X = self.units.index(self.places), self.units.covariates(self.given.x)
-        return redundant_terms(
-            u, X, self.given.weights, self.schema.terms, self.schema.index.name
-        )
+        return redundant_terms(self.standardised, self.schema)
 
     @cached_property
     def used(self) -> Mask:
@@ -80,10 +84,9 @@ class Training:
 
     @cached_property
     def rows(self) -> Rows:
-        """The rows in standard units. Their x is the X of the mathematics."""
-        units, given = self.units, self.given
-        X = code_factors(units.covariates(given.x)[:, self.used], self.factors)
-        return replace(given, u=units.index(self.places), x=X, y=units.response(given.y))
+        """The rows as the mathematics takes them: the used terms alone, and factors recoded."""
+        X = self.standardised.x[:, self.used] if self.redundant else self.standardised.x
+        return replace(self.standardised, x=code_factors(X, self.factors))
 
     @property
     def terms(self) -> list[Hashable]:

@@ -79,8 +79,10 @@ def distances(x: Vector) -> Vector:
         code, gap, steps = x == values[0], values[1] - values[0], np.diff(values[1:])
         needed = FAR * np.median(steps) if code.sum() > 1 else steps.sum()
         far |= code & (gap > needed) & (code.mean() < 0.5)
+    if not far.any():
+        return np.zeros(len(x))
     rest = x[~far]
-    return far * np.abs(x - x.clip(rest.min(), rest.max())) / (np.ptp(rest) or 1)
+    return np.abs(x - x.clip(rest.min(), rest.max())) / (np.ptp(rest) or 1)
 
 
 def suspects(x: Vector, ranges: Vector) -> Mask:

@@ -42,7 +42,7 @@ def test_without_a_prior_the_sandwich_is_the_hc2_covariance_of_least_squares(pro
     solver = np.linalg.pinv(Pi)
     squares = (y - Pi @ solver @ y) ** 2 / (1 - np.diag(Pi @ solver))
     assert_allclose(posterior(fit).gamma[model.free], solver @ y, atol=1e-9)
-    assert_allclose(posterior(fit).sandwich, solver * squares @ solver.T, atol=1e-9)
+    assert_allclose(posterior(fit).covariances[1], solver * squares @ solver.T, atol=1e-9)
 
 
 def test_the_sandwich_is_the_posterior_if_every_error_has_the_assumed_size(problem):
@@ -50,7 +50,7 @@ def test_the_sandwich_is_the_posterior_if_every_error_has_the_assumed_size(probl
     y = loss.y
     fit = irls(design, model, least_squares(y), start)
     typical = replace(fit, residuals=np.sqrt(1 - fit.leverage))
-    assert_allclose(posterior(typical).sandwich, fit.covariance, atol=1e-12)
+    assert_allclose(posterior(typical).covariances[1], fit.covariance, atol=1e-12)
 
 
 def test_the_variance_of_a_common_shift_lands_on_the_intercepts_level(problem):
@@ -58,7 +58,7 @@ def test_the_variance_of_a_common_shift_lands_on_the_intercepts_level(problem):
     fit = irls(
         design, replace(model, precision=0 * model.precision), least_squares(loss.y), start
     )
-    added = posterior(fit, offsets=0.5).sandwich - posterior(fit).sandwich
+    added = posterior(fit, offsets=0.5).covariances[1] - posterior(fit).covariances[1]
     assert_allclose(added, np.diag(0.25 * (np.arange(len(added)) == 0)), atol=1e-9)
 
 
@@ -84,7 +84,7 @@ def test_a_contrasts_variance_is_the_larger_of_two_quadratic_forms(seed, contras
     rng = np.random.default_rng(seed)
     free, B = np.arange(4) < np.array([[4], [0], [1]]), rng.normal(size=(9, 4))
     roots = rng.normal(size=(2, 5, 5))
-    posterior = Posterior(np.zeros((3, 4)), free, *(root @ root.T for root in roots))
+    posterior = Posterior(np.zeros((3, 4)), free, tuple(root @ root.T for root in roots))
     rows = np.kron(contrast, B)[:, free.ravel()]
     expected = np.sum((rows @ roots) ** 2, axis=2).max(axis=0)
     assert_allclose(posterior.variance(B, np.array(contrast, dtype=float)), expected)
