@@ -92,3 +92,9 @@ def test_the_installed_package_fits_boston(origin, request, tmp_path):
     location, r_squared = output.splitlines()
     assert Path(location).is_relative_to(target)
     assert float(r_squared) > 0.7
+
+
+def test_the_wheel_holds_under_one_and_a_half_megabytes_of_data(wheel):
+    with zipfile.ZipFile(wheel) as archive:
+        data = [each for each in archive.infolist() if not each.filename.endswith(".py")]
+    assert sum(each.file_size for each in data) < 1.5e6

@@ -47,14 +47,12 @@ WORDING = {
     + CORRECT
     + LEVELS_OFF,
     "stray_values: kept": STRAY
-    + "The responses there do not confirm such values, so those rows were kept with little "
+    + "They may be codes or slips, so those rows were kept with little "
     "weight. " + CORRECT + LEVELS_OFF,
     "stray_values: held": STRAY
-    + "Those rows were kept with little weight, at the end of the others' range. "
+    + "Such values were given little weight, and held at the end of the others' range. "
     + CORRECT,
-    "stray_values: followed": STRAY
-    + "Those rows were kept, and the curves reach out to them. "
-    + CORRECT,
+    "stray_values: followed": STRAY + "Such values were fitted as they stand. " + CORRECT,
     "bend": "The residuals bend with {covariates!l}. A straight line misses that, which can "
     "make effects seem to vary when they do not. Pass effects={effects}.",
     "row_order": ALIKE + DECLARE,

@@ -56,14 +56,14 @@ def hold_axes(data: Training, effects: dict[Hashable, str]) -> tuple[Training, l
             if (held := doubtful & (ranges > REMOTE)).any():
                 found.append(finding(data, "held", name, values, held))
                 data = data.reweighted(bounded_weights(column, held))
-                column[:] = column.clip(column[~held].min(), column[~held].max())
+                column[:] = column.clip(column[~held].min(), column[~held].max())  # in u or x
                 data = replace(data, given=replace(data.given, u=u, x=x))
             elif doubtful.any():
                 found.append(finding(data, "followed", name, values, doubtful))
     return data, found
 
 
-def ask_the_response(fit: ModalFit, rows: Rows, far: Mask, j: int) -> Mask:
+def ask_the_response(fit: ModalFit, rows: Rows, far: Mask, j: int) -> list[Mask]:
     """Test the rows whose covariate j is ``far``, and return two masks over all the rows.
 
     A value is *contradicted* if y is an outlier from the whole band of the fitted mode. The
@@ -79,8 +79,9 @@ def ask_the_response(fit: ModalFit, rows: Rows, far: Mask, j: int) -> Mask:
         residuals - residuals.clip(*fit.mode_band((u, X), None, LEVEL)),
         y - fit.fitted(u, ordinary),
     ]
-    votes, verdicts = pd.DataFrame(np.abs(misses) > noise).T, np.zeros((2, len(far)), bool)
-    verdicts[:, far] = votes.groupby(X[:, j]).transform("mean").T > 0.5
+    verdicts = [far.copy(), far.copy()]
+    for verdict, miss in zip(verdicts, misses):
+        verdict[far] = pd.Series(np.abs(miss) > noise).groupby(X[:, j]).transform("mean") > 0.5
     return verdicts
 
 
@@ -101,22 +102,22 @@ def fit_with_far_values(
     bounded = data.reweighted(weights.prod(axis=0))
     first, strays = fit(bounded).result, []
     reasons = np.full(len(data.given.y), "", dtype=object)
-    for name, own_weights in zip(ranges, weights):
+    for k, name in enumerate(ranges):
         x, far = columns[name], ranges[name] > 0
         if name not in bounded.terms:  # it was left out, and so steers nothing
-            own_weights[:] = 1
+            weights[k] = 1
             continue
         contradicted, needed = ask_the_response(
             first, bounded.rows, far, bounded.terms.index(name)
         )
         left_out = contradicted & (ranges[name] > REMOTE)
         confirmed = needed & ~contradicted & (x >= 0)
-        own_weights[confirmed] = 1
+        weights[k, confirmed] = 1
         reasons[left_out] = f"stray value in {quote(name)}"
         for verdict, rows in [("left out", left_out), ("kept", far & ~left_out & ~confirmed)]:
             if rows.any():
                 found.append(finding(data, verdict, name, x, rows))
-                strays.append(Stray.beyond(name, x, rows, left_out=rows is left_out))
+                strays.append(Stray.beyond(name, x, rows, left_out=verdict == "left out"))
     data = replace(data, schema=replace(data.schema, strays=tuple(strays)))
     data = data.reweighted(weights.prod(axis=0)).without(
         reasons != "", "stray", reasons[reasons != ""]

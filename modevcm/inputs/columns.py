@@ -17,8 +17,8 @@ Column: TypeAlias = Vector | pd.Categorical | pd.Index
 NUMBERS = ("floating", "integer", "mixed-integer-float", "decimal", "empty")
 
 
-def read_labels(column: pd.Series) -> pd.Categorical:
-    """Read a column as labels, in order of appearance. A blank cell is a missing value.
+def read_labels(column: pd.Series, known: tuple[Hashable, ...] = ()) -> pd.Categorical:
+    """Read a column as labels, in order of appearance. A blank is missing, unless ``known``.
 
     Labels are never judged or taken for numbers, so no digit of a long one is rounded away.
     """
@@ -26,10 +26,9 @@ def read_labels(column: pd.Series) -> pd.Categorical:
         codes, labels = pd.factorize(column)
     except TypeError as error:
         raise TypeError(f"{quote(column.name)} must hold labels: {error}") from None
-    labelled = pd.Categorical.from_codes(
-        codes, pd.Index(list(labels), object, tupleize_cols=False)
-    )
-    return labelled.set_categories([each for each in labels if str(each).strip()])
+    labels = pd.Index(list(labels), object, tupleize_cols=False)
+    blanks = [each for each in labels if not str(each).strip() and each not in known]
+    return pd.Categorical.from_codes(codes, labels).set_categories(labels.drop(blanks))
 
 
 def read_column(column: pd.Series) -> Column:
@@ -41,7 +40,8 @@ def read_column(column: pd.Series) -> Column:
     if isinstance(column.array, pd.arrays.DatetimeArray):
         return pd.Index(column)
     values, name = column.to_numpy(object, copy=True), quote(column.name)
-    values[pd.isna(values)] = None
+    blank = np.array([isinstance(each, str) and not each.strip() for each in values], bool)
+    values[pd.isna(values) | blank] = None
     present = values[pd.notna(values)]
     match infer_dtype(present):
         case "boolean" | "interval":
@@ -60,7 +60,7 @@ def read_column(column: pd.Series) -> Column:
         case "bytes":
             raise ValueError(f"{name} holds bytes. Decode them with str.decode('utf-8').")
         case kind if kind not in NUMBERS and any(isinstance(each, str) for each in present):
-            texts = read_labels(pd.Series(values).map(str, na_action="ignore"))
+            texts = read_labels(pd.Series(values, dtype=object).map(str, na_action="ignore"))
             check_levels(column.name, texts.categories, len(present))
             return texts.reorder_categories(sorted(texts.categories))
     try:

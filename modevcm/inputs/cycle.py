@@ -26,10 +26,12 @@ DURATIONS = (
 
 def seconds(period: Any) -> float:
     """The length of a duration, which may be text or a pandas offset; NaN if it is none."""
-    period = getattr(period, "freqstr", period)
+    if isinstance(period, pd.offsets.BaseOffset):  # whose steps must all be equally long
+        steps = pd.date_range("2001", periods=9, freq=period).diff()[1:].unique()
+        return steps[0] / SECOND if len(steps) == 1 else math.nan
     try:
         if isinstance(period, str):
-            unit = period.strip().lstrip("0123456789. ").partition("-")[0]  # as in "W-SUN"
+            unit = period.strip().lstrip("0123456789. ")
             count = period.rpartition(unit)[0].strip() or "1" * (not unit.startswith("P"))
             if unit in ("Y", "y", "year", "years"):
                 return float(count) * YEAR

@@ -1,6 +1,5 @@
 """Numbers that leave something unknowable: too few rows, constants and collinear columns."""
 
-
 import numpy as np
 
 from modevcm.core.arrays import Matrix

@@ -104,9 +104,11 @@ class Schema:
                 f"X is missing columns that the fit used: {listing(absent)}.{hint} It has "
                 f"{listing(frame.columns)}. For one row, use X.iloc[[i]] rather than X.iloc[i]."
             )
-        factors = [covariate.name for covariate in self.covariates if covariate.levels]
+        levels = {each.name: each.levels for each in self.covariates if each.levels}
         return {
-            name: read_labels(frame[name]) if name in factors else read_column(frame[name])
+            name: read_labels(frame[name], levels[name])
+            if name in levels
+            else read_column(frame[name])
             for name in needed
         }
 

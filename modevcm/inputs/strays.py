@@ -34,6 +34,6 @@ class Stray:
 def account(name: Hashable, column: Vector | pd.Index, rows: Mask, labels: pd.Index) -> str:
     """Say which values a column holds in some rows, and which rows those are."""
     values = pd.Series(column[rows]).value_counts().index
-    texts = [f"{v:g}" if isinstance(v, float) else str(v) for v in values[:3]]
+    texts = [f"{v:.8g}" if isinstance(v, float) else str(v) for v in values[:3]]
     shown = ", ".join(texts) + " and other far values" * (len(values) > 3)
     return f"{quote(name)} holds {shown} in {which_rows(rows, labels)}"

@@ -45,7 +45,7 @@ def read_table(
 
     # 2. Each column becomes numbers, levels or times (columns.py).
     roles, labels, names = asked.named(frame), frame.index, frame.columns.tolist()
-    index, groups, time = parts = [roles.index, roles.groups, roles.time]
+    index, groups, time = roles.index, roles.groups, roles.time
     columns = {
         name: read_labels(column) if name == groups else read_column(column)
         for name, column in frame.items()
@@ -53,7 +53,11 @@ def read_table(
     values = read_response(response)
 
     # 3. What is empty or incomplete is left out (screening.py).
-    columns = useful_columns(columns, parts, [asked.index, groups, time])
+    columns = useful_columns(
+        columns,
+        needed=[index, groups, time],
+        named=[asked.index, groups, time],  # an index that is only a position is not named
+    )
     if index not in columns:  # a row counter stood in its position, so the next column is meant
         index = next((name for name in names[names.index(index) :] if name in columns), None)
     if index in (None, groups):

@@ -25,10 +25,10 @@ def is_number_or_date(text: str, among_many: bool) -> bool:
     """
     if not any(map(str.isdigit, text)):
         return False
-    is_range = any(mark in text[1:] for mark in "-–]") or text.startswith("[")
-    is_number = not is_range and not any(map(str.isalpha, text))
-    is_amount = text.lstrip("-+ ")[0].isdigit() or text.rpartition(".")[2].isdigit()
-    if is_number or (among_many and is_amount):
+    plain = text.lower().replace("e-", "").replace("e+", "")  # without an exponent's mark
+    is_range = plain[1:].count("-") == 1 or any(mark in text for mark in "–[]")
+    is_amount = text.lstrip("-+ ")[0].isdigit() or text.rpartition(".")[0][-1:].isdigit()
+    if not is_range and (not any(map(str.isalpha, plain)) or (among_many and is_amount)):
         return True
     with warnings.catch_warnings(action="ignore"):  # of a day that may come first
         return guess_datetime_format(text) is not None

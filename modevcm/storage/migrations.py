@@ -2,6 +2,9 @@
 
 Formats 1 and 2 kept a fit in separate attributes, and format 3 in a ``FitState``. Older fits
 were saved again in format 3, so its states may hold a model of the first two formats.
+
+``upgrade``, at the foot, is the way in. Importing this file also registers the names of the
+modules that those pickles mention and that no longer exist, so that ``pickle.load`` finds them.
 """
 
 import sys
@@ -87,17 +90,20 @@ class EarlyFit(ModalFit):
 def early_fit(old: Any) -> ModalFit:
     """Express the numbers of a ModeVCM of format 1 or 2 in today's terms."""
     gamma, chosen, wider, coef = old.chosen.gamma, old.chosen, old.wider, old.noise.coef
-    parts = tuple(
-        SplineBasis(
-            rung.splines,
-            rung.G,
-            IndexTransform(**vars(rung.ruler)),
-            rung.level,
-            rung.cyclic,
-            rung.column,
+    if hasattr(old.basis, "rungs"):  # a rung is now a SplineBasis, and its ruler a transform
+        parts = tuple(
+            SplineBasis(
+                each.splines,
+                each.G,
+                IndexTransform(**vars(each.ruler)),
+                each.level,
+                each.cyclic,
+                each.column,
+            )
+            for each in old.basis.rungs
         )
-        for rung in getattr(old.basis, "rungs", ())
-    ) or (SplineBasis(old.basis.splines, old.basis.G, IndexTransform()),)
+    else:  # in format 1 all the terms shared one plain basis
+        parts = (SplineBasis(old.basis.splines, old.basis.G, IndexTransform()),)
     labels, evidence = old.model.labels, old.model.evidence
     # Only the entries that were estimated matter now, and any label that a term had will do.
     model = Model(
@@ -137,7 +143,7 @@ def early_fit(old: Any) -> ModalFit:
     return fit
 
 
-def first_state(estimator: Any, old: dict[str, Any]) -> FitState:
+def early_state(estimator: Any, old: dict[str, Any]) -> FitState:
     """Gather the attributes of format 1 or 2 into a state, with its findings as in format 3."""
     model, schema, units = old["_model"], old["_schema"], old["_units"]
     if isinstance(model, Round):
@@ -148,29 +154,39 @@ def first_state(estimator: Any, old: dict[str, Any]) -> FitState:
         labels, knots = model.model.labels, model.knots
         choices = modal_choices(model, schema, units.y_scale)
         choices |= {"Noise": SKEWED} if model.shift.coef.any() else {}
-    counts = old["n_rows_"], old["n_dropped_"], old.get("_n_stray", 0)
-    table = schema, units, old["_used"], old["_rug"], *counts
-    fit = estimator._method, estimator._modal, model, labels, knots, old["n_iter_"]
-    curved = {each.column: each.rug for each in old.get("_curved", {}).values()}
-    state = FitState(*table, *fit, old["converged_"], choices, curved, old.get("_findings", {}))
+    state = FitState(
+        schema,
+        units,
+        old["_used"],
+        old["_rug"],
+        old["n_rows_"],
+        old["n_dropped_"],
+        old.get("_n_stray", 0),
+        estimator._method,
+        estimator._modal,
+        model,
+        labels,
+        knots,
+        old["n_iter_"],
+        old["converged_"],
+        choices,
+        curved={each.column: each.rug for each in old.get("_curved", {}).values()},
+        findings=old.get("_findings", {}),
+    )
     vars(state)["bent"] = old.get("_bent", ())
     return state
 
 
-def fourth_state(old: Any) -> FitState:
+def current_state(old: Any) -> FitState:
     """Turn a state of format 3 into today's. A mixture shares its parts, so ``old`` is kept."""
     model = early_fit(old.model) if isinstance(old.model, Stored) else old.model
     if type(model) is ModalFit:
         model = replace(model)  # without the values that it had cached
-    for basis in (
-        [model.basis]
-        if isinstance(model, Round)
-        else [*model.bases.parts, *getattr(old, "bases", model.bases).parts]
-    ):
-        if "t" in vars(
-            basis.splines
-        ):  # SciPy 1.17 opens an older spline, and then cannot use it
-            StoredSpline.__setstate__(basis.splines, dict(vars(basis.splines)))
+    bases = [model.basis] if isinstance(model, Round) else model.bases.parts
+    shares = old.bases.parts if hasattr(old, "branches") else ()
+    for splines in (basis.splines for basis in [*bases, *shares]):
+        if "t" in vars(splines):  # SciPy 1.17 opens an older spline, and then cannot use it
+            StoredSpline.__setstate__(splines, dict(vars(splines)))
     findings = tuple(
         Finding(check, not text, {"covariates": old.bent} if check == "bend" else {}, text)
         for check, text in old.findings.items()
@@ -189,7 +205,7 @@ def fourth_state(old: Any) -> FitState:
         old, schema=replace(old.schema, strays=strays), model=model, findings=findings
     )
     if hasattr(old, "branches"):
-        vars(state)["branches"] = tuple(map(fourth_state, old.branches))
+        vars(state)["branches"] = tuple(map(current_state, old.branches))
     return state
 
 
@@ -199,6 +215,6 @@ def upgrade(estimator: Any, old: dict[str, Any]) -> dict[str, Any]:
     new = {name: default for name, default in LATER_ARGUMENTS.items() if name in arguments}
     new |= {name: value for name, value in old.items() if not name.startswith("_")}
     vars(estimator).update(new)  # its method's name depends on them
-    if state := first_state(estimator, old) if "_model" in old else old.get("_state"):
-        new["_state"] = fourth_state(state)
+    if state := early_state(estimator, old) if "_model" in old else old.get("_state"):
+        new["_state"] = current_state(state)
     return new

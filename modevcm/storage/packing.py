@@ -10,7 +10,6 @@ from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 import pandas as pd
-from pandas.tseries.frequencies import to_offset
 from scipy.interpolate import BSpline
 
 FORMAT = 4  # a change to what a state holds needs a new one, and a step in migrations.py
@@ -38,7 +37,7 @@ BUILDERS: dict[str, Callable[..., Any]] = {
     "date": lambda utc, zone: pd.Timestamp(utc, tz="UTC").tz_convert(zone),
     "duration": pd.Timedelta,
     "period": pd.Period,
-    "offset": to_offset,
+    "offset": lambda name, n, options: getattr(pd.offsets, name)(n, **dict(options)),
     "interval": pd.Interval,
     "labels": labels,
     "series": pd.Series,
@@ -56,8 +55,8 @@ def take_apart(value: Any) -> tuple[str, Any] | None:
             return "duration", (value.asm8,)
         case pd.Period():
             return "period", (value.start_time, value.freqstr)
-        case pd.DateOffset():
-            return "offset", (value.freqstr,)
+        case pd.offsets.BaseOffset():
+            return "offset", (type(value).__name__, value.n, tuple(value.kwds.items()))
         case pd.Interval():
             return "interval", (value.left, value.right, value.closed)
         case pd.Index():

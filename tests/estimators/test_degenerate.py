@@ -59,7 +59,9 @@ def test_a_giant_code_for_missing_values_is_pointed_out(make, column, code, X, y
     if isinstance(fit, ModeVCM):
         assert np.median(abs(fit.predict(X.drop(5)) - y.drop(5))) < 0.25
     if column != "out" or not isinstance(fit, ModeVCM):  # whose kernel ignores such a response
-        assert str(recwarn[0].message).startswith(f"'{column}' holds {code:g} in 1 of 200 rows")
+        assert str(recwarn[0].message).startswith(
+            f"'{column}' holds {code:.8g} in 1 of 200 rows"
+        )
 
 
 def test_a_constant_response_is_an_error(make, X, y):

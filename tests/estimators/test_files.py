@@ -59,6 +59,8 @@ def written(form, values=range(1, 7)):
         ([*written("{}"), *["n.a."] * 20], "'1', 'n.a.'"),
         ([1.5, 2.5, 3.5, 4.5, 5.5, "Total"], "'1.5', 'Total'"),
         ([*written("{}"), "c"], "'1', 'c'"),  # a repeated header
+        ([*written("1e-0{}"), "."], "'1e-01', '.'"),
+        (written("2{}-01-24"), "'21-01-24'"),
         (written("{},5"), "'1,5'"),
         (written("-{},234"), "'-1,234'"),
         (written("{}%"), "'1%'"),

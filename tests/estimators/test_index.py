@@ -160,6 +160,9 @@ def test_a_period_in_months_is_refused_however_close_the_rows(period, X, y):
 def test_a_day_may_be_written_in_any_of_pandas_ways(period):
     assert seconds(period) == 86_400
     assert seconds(pd.offsets.Week(weekday=6)) == seconds("1W") == 7 * 86_400
+    assert seconds(pd.DateOffset(days=7)) == 7 * 86_400 and np.isnan(
+        seconds(pd.offsets.MonthEnd())
+    )
 
 
 def test_a_cycle_refuses_offsets_that_change_and_asks_for_their_zone():

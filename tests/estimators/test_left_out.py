@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from modevcm import FitWarning, ModeVCM
+from modevcm.core.mode_vcm.far_values import distances
 from tests.estimators.cases import EFFECTS, sample
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:.*outside the fitted range")
@@ -51,7 +52,9 @@ def test_a_code_that_it_cannot_judge_warns_and_steers_nothing(column, value, row
     X.loc[: rows - 1, column] = value
     model = ModeVCM(effects=None if column == "u" else {column: "constant"})
     clean = model.fit(X[rows:], y[rows:]).summary().table
-    said = pytest.warns(FitWarning, match=f"'{column}' holds {value} in {rows} of 400.*kept")
+    said = pytest.warns(
+        FitWarning, match=f"'{column}' holds {value} in {rows} of 400 rows.* far from"
+    )
     with nullcontext() if (column, rows) == ("pay", 1) else said:  # one, a fifth of a range off
         table = model.fit(X, y).summary().table
     assert model.n_rows_ == 400 and table["effect"].equals(clean["effect"])
@@ -142,8 +145,8 @@ def test_a_code_whose_rows_differ_from_the_others_leaves_their_slope_alone(code,
     assert found["std_error"] == pytest.approx(clean["std_error"], rel=0.1)
 
 
-@pytest.mark.filterwarnings("ignore:.*sits at its smallest value")
 def test_a_code_in_the_response_does_not_confirm_one_in_a_covariate():
+    warnings.filterwarnings("ignore", ".*sits at its smallest value")
     rng = np.random.default_rng(0)
     X = pd.DataFrame({"u": rng.random(400), "before": rng.normal(size=400)})
     after = 0.93 * X["before"] + rng.normal(size=400)
@@ -151,6 +154,19 @@ def test_a_code_in_the_response_does_not_confirm_one_in_a_covariate():
     X.loc[:19, "before"] = after[:20] = -999
     with pytest.warns(FitWarning, match="'before' holds -999 in 20 of 400"):
         assert_allclose(ModeVCM().fit(X, after).coef_at(0.5), clean.coef_at(0.5), atol=0.01)
+
+
+@pytest.mark.parametrize("slope", [0.0, 0.5])
+def test_the_remote_end_of_a_long_tail_keeps_its_row_and_the_slope(slope):
+    warnings.filterwarnings("ignore", ".*kept with little weight")
+    X, y = sample(200)
+    tails = (np.random.default_rng(seed).standard_cauchy(200) for seed in range(100))
+    remote = [x for x in tails if distances(x).any()]
+    assert len(remote) > 3
+    for x in remote:
+        fit = ModeVCM().fit(X.assign(x=x), y + slope * x)
+        assert fit.n_rows_ == 200
+        assert fit.coef_at(5)["x"].item() == pytest.approx(slope, abs=0.02)
 
 
 def test_a_small_panel_loses_no_ordinary_row():

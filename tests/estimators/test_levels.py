@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from modevcm import ModeVCM
+from modevcm import BSE, ModeVCM
 from tests.estimators.cases import assert_same_fit
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -81,6 +81,20 @@ def test_a_factor_is_a_factor_at_prediction_whichever_levels_the_rows_hold(make,
     np.testing.assert_allclose(
         fit.predict(X[digits].astype({"g": dtype})), fit.predict(X)[digits]
     )
+
+
+@pytest.mark.parametrize("form", ["{0}-{1}", "T.{0}", "Store {0}"])
+def test_many_bands_or_names_are_levels(form, X, y):
+    levels = [form.format(5 * k, 5 * k + 4) for k in range(22)]
+    assert len(BSE().fit(X.assign(g=np.resize(levels, len(X))), y).effects_) == 3 + 21
+
+
+def test_a_blank_category_is_a_level_and_a_blank_among_numbers_is_missing(make, X, y):
+    X["g"] = pd.Categorical(np.resize(["", "a", "b"], len(X)))
+    assert make().fit(X, y).score(X, y) > 0.98
+    with pytest.warns(UserWarning, match="Dropped 50 of 200"):
+        fit = make(missing="drop").fit(X.assign(g=["", 1, 2, 3] * 50), y)
+    assert fit.effects_.index[-1] == "g"
 
 
 @pytest.mark.parametrize("fitted", ["category", object])

@@ -76,7 +76,7 @@ VALUES = st.one_of(
     st.builds(pd.Timestamp.to_period, MOMENTS, st.sampled_from(["D", "M", "Q", "W"])),
     st.integers(-(10**18), 10**18).map(pd.Timedelta),
     MOMENTS.map(lambda moment: pd.Interval(moment, moment + pd.Timedelta(1), "left")),
-    st.sampled_from([pd.offsets.Day(), pd.offsets.Hour(12)]),
+    st.sampled_from([pd.offsets.Day(), pd.offsets.Hour(12), pd.DateOffset(days=7)]),
     st.text(),
 )
 

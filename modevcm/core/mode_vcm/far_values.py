@@ -13,6 +13,7 @@ SPIKE_GAP, FAR, REMOTE = 1.0, 3.0, 10.0
 MINORITY, RARE = 0.15, 0.01  # shares of the rows
 TAIL = 10  # different values: those that show how fast a tail spreads. Fewer in all are levels
 SURPRISE = 9.0  # times the gap that a tail leads one to expect, on a log scale
+CODES = 3  # different values, at most, such as 97, 98 and 99
 LEVERAGE = 0.02  # the share of a column's sum of squares that its far values may hold
 
 
@@ -30,30 +31,30 @@ def least_gap(outer: Vector, inner: Vector, spans: Vector) -> float:
     ``spans`` are the ranges of the first 1, 2, 3, ... different inner values, counted from the
     median. In a long tail the steps of their logarithm are exponential, and the step before the
     m outermost values has the mean s / m, where s is Hill's estimate of the tail's index. The
-    gap must be a ``SURPRISE`` by that standard, and at least ``FAR``. A spike needs only
-    ``SPIKE_GAP``, unless it is at zero, which is so often real.
+    gap must be a ``SURPRISE`` by that standard, but no less than ``FAR`` and no more than
+    ``REMOTE``. A spike may need only ``SPIKE_GAP``, unless it is at zero, which is often real.
 
     Beside a few levels there is no tail to go by, and no tail holds more than a ``MINORITY``.
-    In those cases up to three outer values are far, if they are ``REMOTE``.
+    In those cases the gap must be ``REMOTE``, and many rows may hold only a few ``CODES``.
     """
     spike, counts = is_spike(outer, inner) and outer.all(), np.unique_counts(inner).counts
     crowded = len(outer) > MINORITY * (len(outer) + len(inner)) and not spike
     if len(counts) < TAIL and np.count_nonzero(counts > 1) < 2:  # a few values beside zeros
         return np.inf
     if len(counts) < TAIL or crowded:
-        return REMOTE if len(np.unique(outer)) <= 3 else np.inf
+        return np.inf if crowded and len(np.unique(outer)) > CODES else REMOTE
     logs = np.log(spans[-1 - min(TAIL, len(spans) // 4) :])
     s, m = np.mean(logs[1:] - logs[0]), max(len(outer) / counts.mean(), 1)
-    return max(np.expm1(SURPRISE * s / m), SPIKE_GAP if spike else FAR)
+    return np.clip(np.expm1(SURPRISE * s / m), SPIKE_GAP if spike else FAR, REMOTE)
 
 
 def beyond_a_gap(x: Vector, values: Vector) -> Mask:
     """The rows beyond the first gap, outwards from the median, that exceeds ``least_gap``.
 
-    ``values`` are the different values of x, in order. The rows must hold at most half of
-    those, and be under half of all the rows.
+    ``values`` are the different values of x, in order. The rows must be under half of all the
+    rows, and unless the values are a few levels, hold at most half of the values.
     """
-    half = (len(values) - 1) // 2
+    half = 1 if len(values) < TAIL else (len(values) - 1) // 2
     if np.diff(values).max() > np.min(values[half:] - values[:-half]):  # as it seldom is
         outwards = values[np.argsort(np.abs(values - np.median(x)))]
         low, high = np.minimum.accumulate(outwards), np.maximum.accumulate(outwards)
@@ -69,16 +70,18 @@ def distances(x: Vector) -> Vector:
     """How far each far value lies from the other values, in their ranges; zero for the others.
 
     A value is far if it lies beyond a wide gap. Besides, a column that is otherwise never
-    negative has no use for -9 or -999. Such a whole number is far if it lies a range away, or
-    if it is repeated and leaves any visible gap.
+    negative has no use for -9 or -999. A few such whole numbers are far if they lie a range
+    away, or if they are repeated and leave any visible gap beside many other values.
     """
     if len(values := np.unique(x)) < 3:
         return np.zeros(len(x))
     far = beyond_a_gap(x, values)
-    if values[0] < 0 <= values[1] and values[0] % 1 == 0:
-        code, gap, steps = x == values[0], values[1] - values[0], np.diff(values[1:])
-        needed = FAR * np.median(steps) if code.sum() > 1 else steps.sum()
-        far |= code & (gap > needed) & (code.mean() < 0.5)
+    k = np.searchsorted(values, 0)  # the number of negative values
+    if 0 < k <= min(CODES, len(values) - 2) and not np.any(values[:k] % 1):
+        coded, gap, steps = x < 0, values[k] - values[k - 1], np.diff(values[k:])
+        visible = coded.sum() >= 2 * k and len(values) > TAIL
+        needed = FAR * np.median(steps) if visible else steps.sum()
+        far |= coded & (gap > needed) & (coded.mean() < 0.5)
     if not far.any():
         return np.zeros(len(x))
     rest = x[~far]

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from modevcm.core.mode_vcm.far_values import LEVERAGE, bounded_weights, distances
 
+LONG_TAILS = "lognormal", "cauchy", "counts"
 SOUND_COLUMNS = {
     "lognormal": lambda rng, n: np.exp(2 * rng.normal(size=n)),
     "cauchy": lambda rng, n: rng.standard_cauchy(n),
@@ -21,9 +22,26 @@ SOUND_COLUMNS = {
 
 
 @pytest.mark.parametrize("kind", SOUND_COLUMNS)
-def test_tails_and_rare_levels_are_not_far(kind):
+def test_tails_and_rare_levels_are_not_far_unless_they_lie_ten_ranges_away(kind):
     rng = np.random.default_rng(0)
-    assert sum(distances(SOUND_COLUMNS[kind](rng, n)).any() for n in [60, 600] * 50) <= 1
+    found = [distances(SOUND_COLUMNS[kind](rng, n)) for n in [60, 600] * 50]
+    assert sum(each.any() and each[each > 0].min() <= 10 for each in found) <= 1
+    assert sum(each.any() for each in found) <= (10 if kind in LONG_TAILS else 1)
+
+
+@pytest.mark.parametrize("n", [30, 50, 200])
+def test_a_lone_code_is_far_in_a_small_table(n):
+    for seed in range(30):
+        x = np.random.default_rng(seed).normal(size=n)
+        assert distances(np.r_[99, x])[0] and distances(np.r_[999, np.exp(x)])[0]
+
+
+@pytest.mark.parametrize(
+    ("levels", "codes"), [(2, [-8, -9]), (2, [96, 97, 98, 99]), (5, [995, 996, 997, 998, 999])]
+)
+def test_several_codes_beside_a_few_levels_are_far(levels, codes):
+    x = np.r_[np.resize(codes, 25), np.arange(375) % levels] * 1.0
+    assert_array_equal(distances(x) > 0, np.arange(400) < 25)
 
 
 @pytest.mark.parametrize("rows", [1, 20, 120])
