@@ -1,8 +1,6 @@
 """A fit says when it should not be trusted, and is silent when it should."""
 
-import pickle
 import warnings
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -132,17 +130,6 @@ def test_copies_within_a_subject_count_once(size):
     X["id"], rows = np.arange(150) // size, np.tile(np.arange(150), 3)
     fit, found = failing(X.iloc[rows], y.iloc[rows], groups="id")
     assert "counted each row once" in found["repeats"] and fit.effects_.to_dict() == EFFECTS
-
-
-def test_an_old_pickle_has_no_verdicts():
-    pytest.importorskip("numpy", "2.0", reason="NumPy 1 cannot read what NumPy 2 pickled")
-    (fit, _), _ = pickle.loads(
-        (Path(__file__).parents[1] / "released/fits_1.pickle").read_bytes()
-    )
-    assert fit.checks_["passed"].isna().all()
-    assert (
-        fit.bands("2024-03-01", simultaneous=True)[1] + 1e-9 >= fit.bands("2024-03-01")[1]
-    ).all(axis=None)
 
 
 def test_each_failed_check_gets_a_panel_and_long_names_wrap():

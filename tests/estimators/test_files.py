@@ -174,7 +174,7 @@ def test_every_position_counts_the_columns_as_they_were_given(data):
 
 
 def test_columns_shifted_by_a_trailing_separator_are_pointed_out(make, data):
-    text = data[["c", "out", "u", "a", "b"]].to_csv(index=False, lineterminator=",\n")
-    table = pd.read_csv(StringIO(text.replace(",\n", "\n", 1)))
+    text = data[["c", "out", "u", "a", "b"]].to_csv(index=False, lineterminator="\n")
+    table = pd.read_csv(StringIO(text.replace("\n", ",\n").replace(",\n", "\n", 1)))
     with pytest.warns(UserWarning, match="index_col=False"):
         make("u").fit(table.drop(columns="out"), table["out"])

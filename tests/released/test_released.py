@@ -133,6 +133,13 @@ def test_an_early_pickle_says_how_to_get_its_tests_and_its_list_of_rows_left_out
     assert fit.strays == "auto"
 
 
+def test_a_pickle_from_before_the_checks_has_no_verdicts_and_has_whole_curve_bands():
+    fit, _ = load(1)[0]
+    assert fit.checks_["passed"].isna().all()
+    whole, pointwise = (fit.bands("2024-03-01", simultaneous=each)[1] for each in (True, False))
+    assert (whole + 1e-9 >= pointwise).all(axis=None)
+
+
 def test_a_baseline_pickled_without_a_weight_has_that_of_bic():
     X, y = make_pickle_2.arrays()
     old = BSE.__new__(BSE)
