@@ -31,7 +31,8 @@ def is_number_or_date(text: str, among_many: bool) -> bool:
     if not is_range and (not any(map(str.isalpha, plain)) or (among_many and is_amount)):
         return True
     with warnings.catch_warnings(action="ignore"):  # of a day that may come first
-        return guess_datetime_format(text) is not None
+        is_iso = pd.notna(pd.to_datetime(text, format="ISO8601", errors="coerce"))
+        return is_iso or guess_datetime_format(text) is not None
 
 
 def examples(texts: pd.Index) -> str:
