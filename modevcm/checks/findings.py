@@ -39,7 +39,7 @@ class Finding:
     def of(cls, check: str, fault: object = False, **numbers: Any) -> "Finding":
         """The finding of a check, which has failed if ``fault`` is true.
 
-        If the check can fail in several ways, ``fault`` names the one that it saw.
+        If the check can fail in several ways, ``fault`` is the name of the way that it failed.
         """
         key = f"{check}: {fault}" if isinstance(fault, str) else check
         return cls(check, not fault, numbers, fill_in(WORDING[key], numbers) if fault else "")

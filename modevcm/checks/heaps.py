@@ -52,6 +52,8 @@ def check_heap(solution: Solution, data: Training, piled: bool) -> Finding:
     y, fit, scales = data.given.y[solution.order] + 0.0, solution.last, solution.scales.rows
     values, counts = np.unique(y, return_counts=True)  # adding 0.0 has turned -0 into 0
     value, count = values[counts.argmax()], counts.max()
+    if count == 1:
+        return Finding.of("heap")
     found = partial(Finding.of, "heap", response=data.schema.response, rows=len(y))
     # A stretch that the scale model finds quiet, such as closed hours, is no heap.
     noisy = scales > np.median(scales[y != value]) / 3

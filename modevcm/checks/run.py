@@ -18,7 +18,7 @@ def run_checks(solution: Solution, data: Training) -> list[Finding]:
     pile = values.check_pile(data, rounded=solution.result.kernel.step > 0)
     heap = heaps.check_heap(solution, data, piled=not pile.passed)
     found = [repeats, pile, heap]
-    if heap.numbers.get("followed") is None:  # or else that finding says what else there is
+    if heap.numbers.get("followed") is None:  # a heap that the fit follows explains the rest
         found.append(values.check_second_peak(solution, data))
     if solution.last.loss.unit > EXACT:
         found += [

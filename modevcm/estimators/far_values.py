@@ -3,13 +3,13 @@
 The rows are first fitted with the leverage of every far value bounded, so that the other rows
 set the slope. The response then judges each far value against that fit.
 
-| The responses in its rows | The rows are | A finding |
+| The responses in the value's rows | The rows are | A finding |
 | --- | --- | --- |
-| Contradict it, and it is remote | Left out | Yes |
-| Agree with it, and are outliers for an ordinary value | Fitted in full | No |
+| Contradict the value, which is over ten ranges away | Left out | Yes |
+| Agree with the value, and are outliers for an ordinary one | Fitted in full | No |
 | Anything else | Kept, with bounded leverage | Yes |
 
-A negative value is never fitted in full. Most codes are negative, and where the response is
+A negative far value is never fitted in full. Most codes are negative, and where the response is
 coded in the same rows, one code would confirm the other.
 """
 
@@ -41,35 +41,39 @@ def finding(data: Training, verdict: str, name: Hashable, values: Any, rows: Mas
 
 
 def hold_axes(data: Training, effects: dict[Hashable, str]) -> tuple[Training, list[Finding]]:
-    """Apply the rule to the index and the curved covariates, along which the curves run.
+    """Deal with far values of the index and of curved covariates, the axes of the curves.
 
-    A far value there predicts nothing that the response could contradict. If it is suspect and
-    remote, it has bounded leverage and is held at the end of the other values' range.
+    A far value on an axis predicts nothing that the response could contradict. So a value that
+    is suspect and remote gets bounded leverage, and is held at the end of the other values'
+    range. A suspect value that lies nearer only gets a finding.
     """
     schema, found = data.schema, [Finding.of("stray_values")]
-    u, x = data.given.u.copy(), data.given.x.copy("F")
-    for name, column in zip([schema.index.name, *schema.terms[1:]], [u, *x.T]):
-        if column is u or effects.get(name) == "curved":
-            ranges = distances(column)
-            doubtful = suspects(column, ranges)
-            values = schema.index.values(u) if column is u else column
-            if (held := doubtful & (ranges > REMOTE)).any():
-                found.append(finding(data, "held", name, values, held))
-                data = data.reweighted(bounded_weights(column, held))
-                column[:] = column.clip(column[~held].min(), column[~held].max())  # in u or x
-                data = replace(data, given=replace(data.given, u=u, x=x))
-            elif doubtful.any():
-                found.append(finding(data, "followed", name, values, doubtful))
+    curved = [j for j, name in enumerate(schema.terms) if effects.get(name) == "curved"]
+    for j in [0, *curved]:  # the index stands in the intercept's place
+        name = schema.terms[j] if j else schema.index.name
+        column = data.given.x[:, j - 1] if j else data.given.u
+        ranges = distances(column)
+        if not (doubtful := suspects(column, ranges)).any():
+            continue
+        values = column if j else schema.index.values(column)
+        if not (held := doubtful & (ranges > REMOTE)).any():
+            found.append(finding(data, "followed", name, values, doubtful))
+            continue
+        found.append(finding(data, "held", name, values, held))
+        columns = np.vstack([data.given.u, data.given.x.T])
+        columns[j] = column.clip(column[~held].min(), column[~held].max())
+        data = replace(data, given=replace(data.given, u=columns[0], x=columns[1:].T))
+        data = data.reweighted(bounded_weights(column, held))
     return data, found
 
 
 def ask_the_response(fit: ModalFit, rows: Rows, far: Mask, j: int) -> list[Mask]:
-    """Test the rows whose covariate j is ``far``, and return two masks over all the rows.
+    """Test the rows whose covariate j is ``far``, and mark the contradicted and the needed.
 
     A value is *contradicted* if y is an outlier from the whole band of the fitted mode. The
-    band is wide so far out, so that takes a clear effect. A value is *needed* if y would be an
-    outlier with the covariate at its mean. The rows of one value share the verdict of their
-    majority.
+    band is wide so far out, so only a clear effect can be contradicted. A value is *needed* if
+    y would be an outlier with the covariate at its mean. The rows of one value share the
+    verdict of their majority.
     """
     u, X, y = rows.u[far], rows.x[far], rows.y[far]
     ordinary = X * (np.arange(X.shape[1]) != j)
@@ -88,7 +92,10 @@ def ask_the_response(fit: ModalFit, rows: Rows, far: Mask, j: int) -> list[Mask]
 def fit_with_far_values(
     data: Training, effects: dict[Hashable, str], fit: Callable[[Training], Solution]
 ) -> tuple[Training, Solution, list[Finding]]:
-    """Return the rows as they were fitted in the end, the solution, and what was found."""
+    """Call ``fit`` on a table, with its far values bounded, confirmed or left out.
+
+    Return the rows as they were last fitted, their solution, and the findings on far values.
+    """
     data, found = hold_axes(data, effects)
     columns = dict(zip(data.schema.terms[1:], data.given.x.T))
     ranges = {
@@ -99,8 +106,9 @@ def fit_with_far_values(
     if not ranges:
         return data, fit(data), found
     weights = np.array([bounded_weights(columns[name], ranges[name] > 0) for name in ranges])
-    bounded = data.reweighted(weights.prod(axis=0))
-    first, strays = fit(bounded).result, []
+    bounds = weights.prod(axis=0)
+    bounded = data.reweighted(bounds)
+    first, strays = fit(bounded), []
     reasons = np.full(len(data.given.y), "", dtype=object)
     for k, name in enumerate(ranges):
         x, far = columns[name], ranges[name] > 0
@@ -108,7 +116,7 @@ def fit_with_far_values(
             weights[k] = 1
             continue
         contradicted, needed = ask_the_response(
-            first, bounded.rows, far, bounded.terms.index(name)
+            first.result, bounded.rows, far, bounded.terms.index(name)
         )
         left_out = contradicted & (ranges[name] > REMOTE)
         confirmed = needed & ~contradicted & (x >= 0)
@@ -119,7 +127,8 @@ def fit_with_far_values(
                 found.append(finding(data, verdict, name, x, rows))
                 strays.append(Stray.beyond(name, x, rows, left_out=verdict == "left out"))
     data = replace(data, schema=replace(data.schema, strays=tuple(strays)))
-    data = data.reweighted(weights.prod(axis=0)).without(
-        reasons != "", "stray", reasons[reasons != ""]
-    )
+    data, out = data.reweighted(weights.prod(axis=0)), reasons != ""
+    if not out.any() and np.array_equal(weights.prod(axis=0), bounds):
+        return data, first, found  # no verdict has changed what was fitted
+    data = data.without(out, "stray", reasons[out])
     return data, fit(data), found

@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 
 
 def modal_state(data: Training, solution: Solution, found: list[Finding]) -> FitState:
-    """Check a solution, and keep what its answers need beside what was ``found`` on the way."""
+    """Check a solution and build its state. ``found`` holds the findings on far values."""
     fit = solution.result
     return FitState.of(
         data,
@@ -179,7 +179,7 @@ class ModeVCM(VaryingCoefficientRegressor):
         return Roles(self.index, self.groups, self.time, self.period)
 
     def _fit_rows(self, data: Training, tick: Callable[[], object]) -> Solution:
-        """Fit all of some rows, as they are weighted."""
+        """Fit every given row with its weight, and judge no copy or far value."""
         check_fittable(data.given, data.schema)
         rows = data.rows
         return fit_mode(rows.u, rows.x, rows.y, read_known(self.effects, data), tick)
@@ -187,7 +187,10 @@ class ModeVCM(VaryingCoefficientRegressor):
     def _fit_table(
         self, data: Training, tick: Callable[[], object]
     ) -> tuple[Training, Solution, list[Finding]]:
-        """Fit a table under the rules for copies and far values. Its fitted rows come first."""
+        """Fit a table under the rules for copies and far values.
+
+        Return the rows that were fitted, their solution, and the findings on far values.
+        """
         data = without_copies(replace(data, robust=True), keep=self.strays == "keep")
         fit, found = partial(self._fit_rows, tick=tick), list[Finding]()
         if self.strays == "keep":

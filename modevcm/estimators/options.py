@@ -43,7 +43,7 @@ def check_number(
 
 
 def check_level(level: Any, n_errors: float = math.inf) -> None:
-    """Refuse a level that is no chance, and warn if an interval has too few errors for it."""
+    """Refuse a level outside (0, 1), and warn if n held-out errors cannot reach the level."""
     check_number("level", level, ends="neither", most=1)
     if level > (reach := 1 - 2 / (n_errors + 1)):
         warn(

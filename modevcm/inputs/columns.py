@@ -70,7 +70,7 @@ def read_column(column: pd.Series) -> Column:
 
 
 def time_zones(dates: np.ndarray) -> set[str]:
-    """The names of the zones of some date objects. That of a date without one is "None"."""
+    """The names of the zones of some date objects. A date with no zone gives "None"."""
     return {str(getattr(date, "tzinfo", None)) for date in dates}
 
 

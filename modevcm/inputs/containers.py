@@ -40,7 +40,7 @@ def as_pandas(data: Any) -> Any:
 
 
 def as_frame(X: Any) -> tuple[pd.DataFrame, bool]:
-    """Return X as a frame, and whether it came with names. Without, they are x0, x1, ..."""
+    """Return X as a frame, and whether it had column names. If not, they are x0, x1, ..."""
     if sparse.issparse(X):
         raise TypeError("Sparse input is not supported. Convert it with toarray().")
     if isinstance(X, Mapping):  # of columns, or of the values of one row

@@ -40,7 +40,10 @@ def find_copies(rows: Rows) -> Mask:
 
 
 def without_copies(data: Training, keep: bool) -> Training:
-    """Count the exact copies. If most rows are, they go: the fit would interpolate them."""
+    """Count the exact copies of rows, and unless asked to ``keep`` them, drop a great many.
+
+    A fit would pass through rows that are mostly copies, as if they had no noise.
+    """
     copies = find_copies(data.given)
     data = replace(data, n_copies=int(copies.sum()))
     if keep or copies.mean() <= MOST_COPIES:

@@ -15,7 +15,7 @@ from modevcm.inputs.cycle import Cycle
 from modevcm.inputs.index import IndexScale
 from modevcm.inputs.messages import FitWarning, listing, quote, warn
 from modevcm.inputs.roles import Clock, suggestion
-from modevcm.inputs.screening import account_for, find_gaps
+from modevcm.inputs.screening import describe_missing, find_missing
 from modevcm.inputs.strays import Stray, account
 
 
@@ -118,9 +118,9 @@ class Schema:
         columns, labels = self.select(frame, named, owner), frame.index
         response = beside(X, len(frame), y if scored else np.zeros(len(frame)), "y")
         values = read_response(response)
-        gaps = find_gaps([*columns.items(), (response.name, values)], labels)
+        gaps = find_missing([*columns.items(), (response.name, values)], labels)
         keep = ~np.any([rows for _, rows in gaps], axis=0)
-        if which := account_for(gaps, labels, missing):
+        if which := describe_missing(gaps, labels, missing):
             fate = "are left out" if scored else "get NaN"
             warn(f"{np.sum(~keep)} of {len(keep)} rows {fate}: {which}.")
         if scored and not keep.any():
@@ -137,7 +137,7 @@ class Schema:
         return Rows(u, x, values[keep], keep, labels[keep])
 
     def without_strays(self, rows: Rows) -> Rows:
-        """Leave out the rows that hold values for which the fit left out its own."""
+        """Leave out the rows that hold a far value like those which the fit left out."""
         for stray in self.strays:
             if stray.left_out:
                 rows = rows.only(~stray.rows(rows.x[:, self.terms.index(stray.name) - 1]))

@@ -10,7 +10,7 @@ from modevcm.core.arrays import Mask
 from modevcm.inputs.columns import Column
 from modevcm.inputs.messages import listing, quote, warn, which_rows
 
-Gaps = list[tuple[Hashable, Mask]]  # each column's name, and the rows in which it is missing
+Missing = list[tuple[Hashable, Mask]]  # each column's name, and the rows in which it is missing
 
 IDENTIFIER = re.compile(
     r"(?i:(.*[\W_])?id|id[\W_].*|identifier|index|level_0|row[\W_]?(names?|number|no)?)"
@@ -30,8 +30,8 @@ def useful_columns(
 ) -> dict[Hashable, Column]:
     """Leave out the empty columns and any row counter, and refuse an identifier of rows.
 
-    A ``needed`` column has a part in the fit, so it may not be empty. One that the user has
-    ``named`` for its part may well count the rows.
+    A ``needed`` column has a part in the fit, so it may not be empty. A column that the user
+    has ``named`` for its part may count the rows, and is not refused.
     """
     empty = [name for name, column in columns.items() if pd.isna(column).all()]
     if lacking := [name for name in empty if name in needed]:
@@ -59,7 +59,7 @@ def useful_columns(
     return useful
 
 
-def find_gaps(columns: list[tuple[Hashable, Column]], labels: pd.Index) -> Gaps:
+def find_missing(columns: list[tuple[Hashable, Column]], labels: pd.Index) -> Missing:
     """Find the missing values in each of some named columns. An infinity is an error."""
     for name, column in columns:
         if isinstance(column, np.ndarray) and (infinite := np.isinf(column)).any():
@@ -70,8 +70,8 @@ def find_gaps(columns: list[tuple[Hashable, Column]], labels: pd.Index) -> Gaps:
     return [(name, pd.isna(column)) for name, column in columns]
 
 
-def account_for(gaps: Gaps, labels: pd.Index, missing: str) -> str:
-    """Say in which rows each column is missing. That is an error unless ``missing="drop"``."""
+def describe_missing(gaps: Missing, labels: pd.Index, missing: str) -> str:
+    """Say in which rows each column is missing. Unless ``missing="drop"``, raise an error."""
     parts = [
         f"{quote(name)} is missing in {which_rows(rows, labels)}"
         for name, rows in gaps
@@ -86,14 +86,14 @@ def account_for(gaps: Gaps, labels: pd.Index, missing: str) -> str:
     return account
 
 
-def useful_rows(gaps: Gaps, labels: pd.Index, missing: str) -> Mask:
+def useful_rows(gaps: Missing, labels: pd.Index, missing: str) -> Mask:
     """Choose the rows to fit: never a wholly empty one, and incomplete ones as is asked."""
     absent = np.sum([rows for _, rows in gaps], axis=0)
     empty, complete = absent == len(gaps), absent == 0
     if empty.any():
         warn(f"Left out the empty rows: {which_rows(empty, labels)}.")
         gaps, labels = [(name, rows[~empty]) for name, rows in gaps], labels[~empty]
-    account = account_for(gaps, labels, missing)
+    account = describe_missing(gaps, labels, missing)
     if not complete.any():
         raise ValueError(f"No row is complete: {account}. Drop the emptiest columns.")
     if account:

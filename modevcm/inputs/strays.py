@@ -27,7 +27,7 @@ class Stray:
         return cls(name, low, high, left_out)
 
     def rows(self, column: Vector) -> Mask:
-        """Where a column holds such values."""
+        """Mark the rows whose value is at most ``low`` or at least ``high``."""
         return (column <= self.low) | (column >= self.high)
 
 

@@ -16,7 +16,7 @@ from modevcm.inputs.index import IndexScale
 from modevcm.inputs.messages import quote
 from modevcm.inputs.roles import Roles, read_subjects, read_times
 from modevcm.inputs.schema import Rows, Schema, read_response
-from modevcm.inputs.screening import find_gaps, useful_columns, useful_rows
+from modevcm.inputs.screening import find_missing, useful_columns, useful_rows
 from modevcm.inputs.training import Training
 
 
@@ -39,8 +39,12 @@ def read_table(
         )
     if weights is not None:  # a row of no weight is as if it had never been there
         weights = read_weights(beside(X, len(frame), weights, "sample_weight"), frame.index)
-        kept = weights > 0
-        frame, response, weights = frame[kept], response[kept], weights[kept] / weights.max()
+        kept = slice(None) if weights.all() else weights > 0  # a slice copies nothing
+        frame, response, weights = (
+            frame.iloc[kept],
+            response.iloc[kept],
+            weights[kept] / weights.max(),
+        )
     check_size(len(frame), frame.shape[1] - 1)
 
     # 2. Each column becomes numbers, levels or times (columns.py).
@@ -65,7 +69,7 @@ def read_table(
             f"{quote(roles.index)} cannot both label the subjects or rows and be the index. "
             "Set index to the column along which effects may change, such as a visit's time."
         )
-    gaps = find_gaps([*columns.items(), (response.name, values)], labels)
+    gaps = find_missing([*columns.items(), (response.name, values)], labels)
     complete = useful_rows(gaps, labels, missing)
     reasons = np.full(len(labels), "", dtype=object)
     for name, absent in reversed(gaps):

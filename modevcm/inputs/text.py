@@ -21,7 +21,7 @@ CURES = (
 def is_number_or_date(text: str, among_many: bool) -> bool:
     """Whether a text is a date, or digits and punctuation other than a range such as 18-24.
 
-    Among many different values, so is an amount with a unit, such as "3 kg" or "EUR 3.50".
+    If the text is ``among_many`` different ones, an amount such as "3 kg" counts too.
     """
     if not any(map(str.isdigit, text)):
         return False

@@ -64,7 +64,7 @@ WITHOUT: dict[str, dict[str, Any]] = {  # the stand-ins for a library that is no
 
 
 def find_class(unpickler: Any, module: str, name: str) -> Any:
-    """Look up a name in a pickle, or else its stand-in."""
+    """Return what a pickle names, or a stand-in for a library's private or absent class."""
     if module.startswith("scipy.") and name in SCIPY:
         return SCIPY[name]
     for library, stand_ins in WITHOUT.items():
@@ -81,9 +81,9 @@ def load(file: str | PathLike[str] | BinaryIO) -> Any:
     """Open a file that ``pickle.dump`` or ``joblib.dump`` wrote, under any version of SciPy.
 
     A fit that was saved by modevcm 0.1 holds SciPy's private state, which another version of
-    SciPy may refuse to ``pickle.load``. It may also need pyarrow or pytz. This function opens
-    it all the same. Save the fit again, and it opens anywhere. As with any pickle, open only a
-    file that you trust.
+    SciPy may refuse to ``pickle.load``. The file may also need pyarrow or pytz. This function
+    opens such a file all the same. Save the fit again, and the new file opens anywhere. As with
+    any pickle, open only a file that you trust.
 
     Parameters
     ----------

@@ -70,13 +70,13 @@ class EarlyScale:
     curves: VarianceFunction
 
     def at(self, u: Vector, X: Matrix, fitted: Vector) -> Scales:
-        """The scales of some rows."""
+        """The rows' scales, from log scale = clip(regression + parabola, limits) + curves."""
         logs = self.regression.at(u, X, fitted).logs + self.parabola @ [u, (u - 0.5) ** 2]
         return Scales(self.curves, logs.clip(*self.limits) + self.curves.at(u, X, fitted).logs)
 
 
 class EarlyFit(ModalFit):
-    """A fit of format 1 or 2. It has no tests, and its errors were taken about the mode."""
+    """A fit of format 1 or 2. It has no tests, and its held-out errors need no shift."""
 
     @property
     def p_values(self) -> Matrix:
@@ -105,7 +105,7 @@ def early_fit(old: Any) -> ModalFit:
     else:  # in format 1 all the terms shared one plain basis
         parts = (SplineBasis(old.basis.splines, old.basis.G, IndexTransform()),)
     labels, evidence = old.model.labels, old.model.evidence
-    # Only the entries that were estimated matter now, and any label that a term had will do.
+    # Only the entries that were estimated matter now, and every label counts as allowed.
     model = Model(
         labels, old.model.precision, evidence, chosen.free, evidence < np.inf, (), labels
     )
@@ -132,8 +132,8 @@ def early_fit(old: Any) -> ModalFit:
         old.errors,
         old.residual_df,
     )
-    # A band was centred on the estimate. Its variance held the shift's, which is that of the
-    # intercept's constant, and the square of the gap to a wider fit. Both are covariances of γ.
+    # An old band was centred on the estimate γ, with the covariance V + g gᵀ + s e eᵀ. Here g
+    # is a wider fit less γ, s is the shift's variance, and e marks the intercept's constant.
     for name, each in {"chosen": chosen, "full": wider}.items():
         gap = (each.gamma - gamma)[each.free]
         extra = np.outer(gap, gap)
@@ -178,7 +178,7 @@ def early_state(estimator: Any, old: dict[str, Any]) -> FitState:
 
 
 def current_state(old: Any) -> FitState:
-    """Turn a state of format 3 into today's. A mixture shares its parts, so ``old`` is kept."""
+    """Turn a state of format 3 into today's. A mixture shares ``old``, so it is copied."""
     model = early_fit(old.model) if isinstance(old.model, Stored) else old.model
     if type(model) is ModalFit:
         model = replace(model)  # without the values that it had cached
@@ -214,7 +214,7 @@ def upgrade(estimator: Any, old: dict[str, Any]) -> dict[str, Any]:
     arguments = estimator._get_param_names()
     new = {name: default for name, default in LATER_ARGUMENTS.items() if name in arguments}
     new |= {name: value for name, value in old.items() if not name.startswith("_")}
-    vars(estimator).update(new)  # its method's name depends on them
+    vars(estimator).update(new)  # the method's name depends on the arguments
     if state := early_state(estimator, old) if "_model" in old else old.get("_state"):
         new["_state"] = current_state(state)
     return new

@@ -52,8 +52,9 @@ def test_a_code_that_it_cannot_judge_warns_and_steers_nothing(column, value, row
     X.loc[: rows - 1, column] = value
     model = ModeVCM(effects=None if column == "u" else {column: "constant"})
     clean = model.fit(X[rows:], y[rows:]).summary().table
+    fate = "fitted as they stand" if column == "u" else "kept"
     said = pytest.warns(
-        FitWarning, match=f"'{column}' holds {value} in {rows} of 400 rows.* far from"
+        FitWarning, match=f"'{column}' holds {value} in {rows} of 400 rows.* far from.*{fate}"
     )
     with nullcontext() if (column, rows) == ("pay", 1) else said:  # one, a fifth of a range off
         table = model.fit(X, y).summary().table

@@ -20,7 +20,7 @@ LEVERAGE = 0.02  # the share of a column's sum of squares that its far values ma
 def is_spike(outer: Vector, inner: Vector) -> bool:
     """Whether the outer values are each repeated over twice as often as the inner ones.
 
-    A code usually is, and the tail of a distribution is not.
+    A missing-value code is usually repeated so, and the tail of a distribution is not.
     """
     return len(outer) / len(np.unique(outer)) > 2 * len(inner) / len(np.unique(inner))
 
@@ -29,13 +29,14 @@ def least_gap(outer: Vector, inner: Vector, spans: Vector) -> float:
     """How wide a gap must be, in ranges of the inner values, for the outer values to be far.
 
     ``spans`` are the ranges of the first 1, 2, 3, ... different inner values, counted from the
-    median. In a long tail the steps of their logarithm are exponential, and the step before the
-    m outermost values has the mean s / m, where s is Hill's estimate of the tail's index. The
-    gap must be a ``SURPRISE`` by that standard, but no less than ``FAR`` and no more than
-    ``REMOTE``. A spike may need only ``SPIKE_GAP``, unless it is at zero, which is often real.
+    median. In a long tail, the step of log(span) before the m outermost values is exponential
+    with mean s / m, where s is Hill's estimate of the tail's index. So the least gap is
+    exp(SURPRISE · s / m) - 1, held between ``FAR`` and ``REMOTE``. For a spike the lower bound
+    is ``SPIKE_GAP``, unless the spike is at zero, which is often a real value.
 
-    Beside a few levels there is no tail to go by, and no tail holds more than a ``MINORITY``.
-    In those cases the gap must be ``REMOTE``, and many rows may hold only a few ``CODES``.
+    Beside a few levels there is no tail to go by, and no tail holds more than a ``MINORITY`` of
+    the rows. In both cases the least gap is ``REMOTE``. Outer values in more than a minority of
+    the rows are never far if there are more of them than ``CODES``.
     """
     spike, counts = is_spike(outer, inner) and outer.all(), np.unique_counts(inner).counts
     crowded = len(outer) > MINORITY * (len(outer) + len(inner)) and not spike
@@ -103,10 +104,10 @@ def suspects(x: Vector, ranges: Vector) -> Mask:
 def bounded_weights(x: Vector, far: Mask) -> Vector:
     """Row weights under which the far values hold ``LEVERAGE`` of the others' sum of squares.
 
-    With d the distance from the others' median and m far rows, each of those has the weight
+    With d the distance from the others' median and m far rows, each far row has the weight
     min(1, LEVERAGE · Σ d² / (m d²)), where the sum runs over the other rows.
     """
     d, weights = np.abs(x - np.median(x[~far])), np.ones(len(x))
-    reach = np.linalg.norm(d[~far]) * np.sqrt(LEVERAGE / max(far.sum(), 1))
+    reach = np.linalg.norm(d[~far]) * np.sqrt(LEVERAGE / far.sum())
     weights[far] = np.minimum(reach / d[far], 1) ** 2
     return weights

@@ -38,10 +38,11 @@ def repetition(rows: Integers) -> float:
 
 
 def robust_distances(x: Vector, quartiles: Vector) -> Vector:
-    """From the median, in robust standard deviations. A rare level is not far.
+    """Each value's distance from the median of x, in robust standard deviations.
 
-    Nor is a value that a group of rows shares, such as a top dose. Nor is a group of far
-    values, which has been vouched for or else has bounded leverage already.
+    The distance is set to zero for a rare level, for a value that a group of rows shares, such
+    as a top dose, and for a group of far values, which has been vouched for or else has bounded
+    leverage already.
     """
     low, middle, high = quartiles
     found = abs(x - middle) / ((high - low) / 1.349 or np.inf)
