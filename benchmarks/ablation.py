@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -17,22 +18,18 @@ from hard import measure_ours
 from mixed import judge
 from mixed_tables import mixed_table
 from mode_tables import CHANGING, one_peak_sample
+from real import by_ours, cross_validate, scores
+from real_tables import LISTED, real_table
 from samples import PAPER, SEED, STRESS, draw
 from sharp_designs import SHARP_DESIGNS, sharp_sample
 from store import Row, Run
 from switches import SWITCHES, switched_off
 
 from modevcm import ModeVCM
-from modevcm.datasets import load_airquality, load_bikeshare, load_boston, load_ethanol
+from modevcm.datasets import load_bikeshare
 
 WHOLE = "nothing"
-FOLDS = 4
-REAL = [
-    (load_boston, "medv", ["lstat", "crim", "nox", "rm", "age", "ptratio"]),
-    (load_airquality, "Ozone", ["Temp", "Wind", "Solar.R"]),
-    (load_ethanol, "NOx", ["E", "C"]),
-]
-SCORES = ["mislabelled", "curve_mse", "intercept_mse", "band_coverage", "seconds"]
+SCORES = ["mislabelled", "curve_mse", "intercept_mse", "band_coverage", "score", "seconds"]
 
 
 def independent(k: int) -> Row:
@@ -115,13 +112,13 @@ def treated(k: int) -> Row:
 
 
 def real(k: int) -> Row:
-    """One fold of a real table, whose median squared error stands for the curve error."""
-    load, response, columns = REAL[k % len(REAL)]
-    table = load()[[*columns, response]].dropna()
-    held_out = np.arange(len(table)) % FOLDS == k // len(REAL)
-    X, y = table[columns], table[response]
-    errors = y - ModeVCM(columns[0]).fit(X[~held_out], y[~held_out]).predict(X)
-    return {"curve_mse": float(np.median(errors[held_out] ** 2))}
+    """A real table's held-out kernel score, with the width that the part ``real`` stored."""
+    table, widths = (
+        real_table(LISTED.index[k]),
+        Run().read("real").groupby("table")["h"].first(),
+    )
+    found = cross_validate(table, partial(by_ours, "ModeVCM"))
+    return scores(table, found, widths[LISTED.index[k]])
 
 
 def rain(_: int) -> Row:
@@ -149,7 +146,7 @@ GROUPS: dict[str, tuple[Callable[[int], Row], int]] = {
     "placebos": (placebos, 40),
     "treated": (treated, 24),
     "rain": (rain, 1),
-    "real": (real, FOLDS * len(REAL)),
+    "real": (real, len(LISTED)),
 }
 
 
@@ -179,8 +176,10 @@ def worth(run: Run) -> pd.DataFrame:
         # the floor keeps a table with no effects, and so next to no error, from deciding
         logs = np.log((rows.loc[mechanism] + 1e-4) / (whole + 1e-4))
         labels, error = gaps["mislabelled"].dropna(), logs["curve_mse"]
+        score = logs["score"].dropna()
         ratio, by_group = np.exp(error.mean()), np.exp(error.groupby("group").mean())
         table[mechanism] = {
+            "Real tables' score": f"{np.exp(score.mean()):.3f} ± {score.sem():.3f}",
             "More wrong labels": f"{labels.sum():+.0f} ± {labels.sem() * len(labels):.0f}",
             "Curve error": f"{ratio:.2f} ± {ratio * error.sem():.2f}",
             "In its worst group": f"{by_group.max():.2f}, {by_group.idxmax()}"

@@ -1,7 +1,7 @@
 """Tables with a known truth, each a random mix of the traits that real data has.
 
-A table takes one trait from each family. The noise's typical scale is 1 and its mode is 0,
-so the coefficients that generate a table are also its modal ones.
+A table takes one trait from each family. The noise's typical scale is about 1 and its mode is
+0, so the coefficients that generate a table are also its modal ones.
 """
 
 from dataclasses import dataclass
@@ -27,19 +27,21 @@ FAMILIES = {
         "cycle": 0.1,
     },
     "noise": {
-        "normal": 0.3,
-        "heavy tails": 0.14,
-        "skewed": 0.14,
-        "outliers": 0.14,
-        "second peak": 0.14,
-        "changing shape": 0.14,
+        "normal": 0.28,
+        "heavy tails": 0.12,
+        "skewed": 0.12,
+        "peak at an edge": 0.12,
+        "outliers": 0.12,
+        "second peak": 0.12,
+        "changing shape": 0.12,
     },
     "scale": {
-        "constant": 0.56,
-        "by index": 0.11,
-        "by covariate": 0.11,
-        "by fitted value": 0.11,
-        "no noise at first": 0.11,
+        "constant": 0.5,
+        "by index": 0.1,
+        "by covariate": 0.1,
+        "by fitted value": 0.1,
+        "in proportion": 0.1,
+        "no noise at first": 0.1,
     },
     "rounding": {"none": 0.64, "fine": 0.12, "coarse": 0.12, "heaped": 0.12},
     "factor": {"none": 0.7, "four levels": 0.18, "rare reference": 0.12},
@@ -133,6 +135,8 @@ def coefficients(traits: Traits, u: Vector, shape: Vector) -> pd.DataFrame:
         "x5": 0.0,
         "arm": 1.5 * np.sin(turn / 2) if traits["rows"] == "growth" else 0.0,
     }
+    if traits["scale"] == "in proportion":  # which needs a mode above zero
+        truth["intercept"] += 3
     if traits["curves"] in ("narrow peak", "high peak"):
         centre, height = 0.1 + 0.1 * shape[3], 15 if traits["curves"] == "high peak" else 4
         truth["x1"] += height * np.exp(-0.5 * ((u - centre) / 0.015) ** 2)
@@ -165,6 +169,7 @@ def shaped_noise(kind: str, normals: Vector, arm: Vector, rng: Random) -> Vector
         "normal": normals,
         "heavy tails": 0.8 * stats.t(2).ppf(chance),
         "skewed": skewed,
+        "peak at an edge": stats.expon.ppf(chance),
         "outliers": normals + (rng.random(n) < 0.12) * rng.uniform(5, 15, n),
         "second peak": normals + (rng.random(n) < 0.35) * 7,
         "changing shape": np.where(arm, skewed, normals),
@@ -178,6 +183,7 @@ def noise_scale(traits: Traits, u: Vector, X: pd.DataFrame, signal: Vector) -> V
         "by index": np.exp(0.7 * np.sin(2 * np.pi * u)),
         "by covariate": np.exp(0.5 * X["x4"].to_numpy()),
         "by fitted value": np.exp(0.5 * np.tanh((signal - np.median(signal)) / 2) * 2),
+        "in proportion": np.maximum(signal, 0.5) / 4,
         "no noise at first": 1.0 * (u > np.quantile(u, 0.15)),
     }[traits["scale"]]
     return scale * (0.1 + 1.3 * u) if traits["rows"] == "growth" else scale

@@ -11,8 +11,10 @@ import faithful
 import mixed
 import nbformat
 import pandas as pd
+import real
 import shape
 import significance
+import skew
 import tables
 import weak_effects
 from store import HERE, Run
@@ -22,6 +24,9 @@ CHAPTER = PAGE.with_name("11-modevcm.ipynb")  # it quotes one table
 MARKED = re.compile(r"(<!-- table: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 TABLES: dict[str, Callable[[Run], pd.DataFrame]] = {
+    "real_summary": real.summary,
+    "real_subjects": real.with_subjects,
+    "real_tables": real.each_table,
     "mixed_failures": mixed.failures,
     "mixed_accuracy": mixed.accuracy,
     "ablation": ablation.worth,
@@ -40,6 +45,8 @@ TABLES: dict[str, Callable[[Run], pd.DataFrame]] = {
     "dependent_curves": partial(tables.beside_mgcv, part="dependent", column="curve_mse"),
     "dependent_honesty": partial(tables.honesty, part="dependent"),
     "dependent_sizes": tables.dependent_sizes,
+    "in_proportion": skew.bands,
+    "idle": skew.false_effects,
     "changing_shape": shape.changing,
     "one_shape": shape.needless,
     "branches": branches.found,

@@ -17,15 +17,18 @@ from hard import run_dependent, run_sharp
 from mixed import run_mixed
 from peers import run_mgcv, run_ours, run_pygam
 from placebo import run_placebo
+from real import run_real
 from scale import run_scale
 from shape import run_shape
 from significance import run_significance
+from skew import run_skew
 from speed import run_speed
 from store import CACHE, RESULTS, Run, Unavailable
 from stress import run_stress
 from weak_effects import run_weak_effects
 
 PARTS = {
+    "real": run_real,
     "mixed": run_mixed,
     "ablation": run_ablation,
     "stress": run_stress,
@@ -34,6 +37,7 @@ PARTS = {
     "ours": run_ours,
     "sharp": run_sharp,
     "dependent": run_dependent,
+    "skew": run_skew,
     "shape": run_shape,
     "branches": run_branches,
     "faithful": run_faithful,

@@ -10,13 +10,15 @@ import numpy as np
 
 from modevcm.core.arrays import Mask, Matrix, Vector
 from modevcm.core.kernel import kernel
+from modevcm.core.labels import VARYING
 from modevcm.core.mode_vcm.bandwidth import Kernel, calibrate
 from modevcm.core.mode_vcm.components import Visits
 from modevcm.core.mode_vcm.covariance import Independence
 from modevcm.core.mode_vcm.evidence import curve_evidence
 from modevcm.core.mode_vcm.irls import Estimate, Loss, select_and_fit
-from modevcm.core.mode_vcm.model import first_model
-from modevcm.core.mode_vcm.shift import Shift
+from modevcm.core.mode_vcm.model import Model, candidates, first_model
+from modevcm.core.mode_vcm.scale import WAVES
+from modevcm.core.mode_vcm.shift import INFLATION, Feature, Shift, disagreeing_features
 
 
 def by_mean_square(rough: Kernel, errors: Vector) -> Kernel:
@@ -50,6 +52,18 @@ def without_doubt(design: Any, model: Any, loss: Loss, residuals: Vector) -> Est
     return select_and_fit(design, model, replace(loss, offsets=0 * loss.offsets), residuals)
 
 
+def covariates_alone(sizes: list[int]) -> Model:
+    """The scale's candidates, without those of the index and of the fitted value."""
+    model = candidates(sizes)
+    model.allowed[0, VARYING] = model.allowed[1 : sizes.index(WAVES, 1) + 1, 1:] = False
+    return model
+
+
+def common_alone(*arguments: Any) -> tuple[Feature, ...]:
+    """One shift for all the rows, if any."""
+    return disagreeing_features(*arguments)[:1]
+
+
 def residuals_as_they_are(design: Any, model: Any, loss: Any, residuals: Vector) -> Vector:
     return residuals
 
@@ -63,14 +77,12 @@ SWITCHES: dict[str, dict[str, Any]] = {
     "Factors kept in the start": {"start.with_factors_in": unchanged},
     "Huber's loss in the start": {"start.CORNER": np.inf},
     "A least unit for the start": {"start.least_unit": lambda u, errors: 0.0},
-    "Moving the start to the peak": {"start.moved_to_the_peak": unchanged},
+    "Centring the start on its peak": {"start.peak_of": lambda residuals: 0.0},
     "Mallows weights, bad leverage": {"fit.mallows_weights": lambda X: np.ones(len(X))},
     "Scale by covariates": {
         "scale.covariate_features": lambda x: np.vstack([np.ones(len(x)), 0 * x.T, 0 * x.T])
     },
-    "Scale by index and fitted value": {
-        "scale.curve_features": lambda count: np.zeros((1, count))
-    },
+    "Scale by index and fitted value": {"scale.candidates": covariates_alone},
     "Rows without noise set apart": {
         "scale.Scales.noisy": property(lambda self: self.logs < np.inf)
     },
@@ -80,14 +92,15 @@ SWITCHES: dict[str, dict[str, Any]] = {
     "A heap cannot set the scale": {"rounding.apart": unchanged, "scale.apart": unchanged},
     "Calibration": {"bandwidth.calibrate": by_mean_square},
     "Shift to the mode": {"fit.choose_shift": lambda *_: Shift()},
-    "A shift that follows the terms": {"shift.MOST_FEATURES": 1},
+    "A shift that follows the terms": {"shift.disagreeing_features": common_alone},
+    "Less evidence for a scale's covariates": {"shift.SCALE_TERM_INFLATION": INFLATION},
+    "Narrowing while the peak moves": {"shift.STEP_Z": np.inf},
     "Labels that allow for the shift's error": {"fit.select_and_fit": without_doubt},
     "Refinement": {"fit.refine": unchanged, "start.refine": unchanged},
     "Loose first fit of a finer basis": {
         "refinement.loosely_held": residuals_as_they_are,
         "start.loosely_held": residuals_as_they_are,
     },
-    "Variogram before refining": {"refinement.looks_serial": lambda *_: False},
     "Working covariance": {"fit.fit_covariance": lambda *_: Independence()},
     "Subjects that fan out": {
         "components.Components.serial_variances": lambda parts, times: parts.serial + 0 * times,
@@ -97,11 +110,13 @@ SWITCHES: dict[str, dict[str, Any]] = {
     "Covariates scale only the nugget": {"reml.nugget_factors": lambda u, _: np.ones(len(u))},
     "Design effect on the noise": {"irls.Estimate.design_effect": 1.0},
     "Evidence discounted by cluster scores": {
-        "irls.score_inflation": lambda gram, scores, model, n: np.ones((len(model.terms), 2))
+        "irls.cluster_inflation": lambda gram, scores, model, n: np.ones((len(model.terms), 2))
     },
+    "Priors that shrink with the standard error": {"search.INFORMATION_CAP": 1e30},
     "A smoothness for each curve": {"search.curve_evidence": unshrunk},
     "Restart without a second peak": {"fit.RIVAL": np.inf},
     "Sandwich": {"inference.sandwich": unchanged},
+    "Bands that reach to the steep side": {"inference.REACH": 0.0},
     "Bands from the full model": {"result.full_model": unchanged},
 }
 

@@ -22,7 +22,8 @@ def test_the_true_coefficients_give_the_mode(noise, rows):
     X = pd.get_dummies(table.X.assign(g="g[" + table.X["g"] + "]"), prefix="", prefix_sep="")
     errors = table.y - (table.truth * X.assign(intercept=1)[table.truth.columns]).sum(axis=1)
     grid = np.linspace(-2, 8, 101)
-    density = [stats.norm.pdf(errors.to_numpy(float), at, 0.2).mean() for at in grid]
+    h = 0.1 if noise == "peak at an edge" else 0.2  # a kernel misses an edge by about 1.5 h
+    density = [stats.norm.pdf(errors.to_numpy(float), at, h).mean() for at in grid]
     assert abs(grid[np.argmax(density)]) < 0.25
 
 

@@ -432,7 +432,9 @@ class ModeVCM(VaryingCoefficientRegressor):
         -------
         Summary
             It prints as text and shows as a table in a notebook. Its ``table`` attribute
-            is a DataFrame of the unrounded numbers, with a row for each coefficient.
+            is a DataFrame of the unrounded numbers, with a row for each coefficient. For a term
+            labelled zero, ``estimate`` and ``std_error`` are those that it would have as a
+            constant. ``coef_at`` and ``predict`` take such a term as 0.
         """
         return of_fit.summarise_with_margins(self._fitted())
 

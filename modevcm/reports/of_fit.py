@@ -10,12 +10,15 @@ import pandas as pd
 from modevcm.checks.findings import failures
 from modevcm.checks.replicates import find_near_replicates
 from modevcm.core.arrays import Vector
+from modevcm.core.labels import ZERO
 from modevcm.inputs.schema import Rows
 from modevcm.reports.summary import Curve, Summary, effects_table, margins_table
 from modevcm.state.fit import FitState
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+WOULD_BE = "A zero shows the estimate that it would have as a constant; the fit omits it."
 
 
 def drawing_grid(state: FitState) -> tuple[Vector, pd.Index]:
@@ -93,7 +96,7 @@ def summarise(state: FitState, table: pd.DataFrame, *notes: str) -> Summary:
 
 
 def summarise_with_margins(state: FitState) -> Summary:
-    """The same, with each constant's standard error and each label's margin."""
+    """ModeVCM's summary: its effects with their standard errors, margins and tests."""
     table, (contrasts, sizes) = effects_table(banded_curves(state)), state.contrasts()
     errors = state.model.standard_errors(np.array([0.5]), contrasts)[0] * sizes
     table.insert(2, "std_error", np.where(table["effect"] == "constant", errors, np.nan))
@@ -107,8 +110,13 @@ def summarise_with_margins(state: FitState) -> Summary:
     ]
     if state.model.quadratic:  # which a pickle of format 1 or 2 lacks
         table = table.join(state.tests())
+        for column in np.flatnonzero(state.labels == ZERO):
+            j = np.flatnonzero(state.used)[column]
+            found = sizes[j] * state.model.as_constant(column, contrasts[j])
+            table.iloc[j, 1:3] = found  # the estimate and its standard error
         notes += [
-            "p_effect tests zero against any effect, and p_varying a constant against a curve."
+            WOULD_BE,
+            "p_effect tests zero against any effect, and p_varying a constant against a curve.",
         ]
         notes += ["A factor's levels share its label, margin and tests."] * bool(state.factors)
     return summarise(state, table, *notes)

@@ -54,6 +54,7 @@ def summarise(state: MixtureState) -> Summary:
     return of_fit.summarise(
         state,
         table[[*columns, "p_effect", "p_varying"]],
+        of_fit.WOULD_BE,
         "p_effect tests zero against any effect, and p_varying a constant against a curve.",
         "Errors and tests take the rows' chances of each branch as known.",
     )

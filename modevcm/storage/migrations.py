@@ -139,7 +139,7 @@ def early_fit(old: Any) -> ModalFit:
         extra = np.outer(gap, gap)
         extra[0, 0] += old.shift_variance
         covariances = each.covariance, each.covariance + extra, each.sandwich + extra
-        vars(fit)[name] = Posterior(gamma, each.free, covariances)
+        vars(fit)[name] = Posterior(gamma, each.free, covariances, 0 * gamma)
     return fit
 
 

@@ -27,6 +27,7 @@ def new():
 
 @pytest.mark.filterwarnings("ignore::modevcm.FitWarning")
 @pytest.mark.parametrize("size", [1, 2, 3])
+@pytest.mark.filterwarnings("ignore::modevcm.FitWarning")  # every sample counts, flagged or not
 def test_bands_cover_an_effect_that_is_too_weak_for_a_label(size):
     error, covered, widths, labels = 0.3 / np.sqrt(200), [], [], []
 

@@ -61,7 +61,7 @@ def test_noise_of_one_shape_seldom_narrows():
 def test_old_faithful_is_fitted_on_a_peak_and_the_warning_names_the_cure():
     minutes = load_faithful()["eruptions"]
     X, y = minutes.shift().to_frame("last")[1:], minutes[1:]
-    with pytest.warns(FitWarning, match="second peak.*where 'last'.*MultiModeVCM"):
+    with pytest.warns(FitWarning, match="second peak near 4.*MultiModeVCM"):
         fit = ModeVCM("last").fit(X, y)
     modes = fit.predict(X[X["last"] > 4.2])
     assert not ((modes > 2.5) & (modes < 3.5)).any()

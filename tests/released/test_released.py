@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 
 import joblib
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 import scipy
 from numpy.testing import assert_allclose
@@ -22,6 +23,10 @@ from tests.released import make_pickle, make_pickle_2, make_pickle_3
 
 HERE = Path(__file__).parent
 NUMBER = re.compile(r"(?<![\w(])-?\d[\d.e+-]*")  # and not the 1 of AR(1)
+# Beside a zero, today's summary has an estimate and a standard error where 0 used to stand.
+WOULD_BE = re.compile(
+    r" zero +-?\d\S* +\d\S*(?=(?: +(?:constant|varying) +\S+)? +\d\S* +\d\S*\n)"
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 # The files of the pins hold SciPy 1.17's splines and pyarrow's strings.
@@ -49,12 +54,19 @@ def assert_same_answers(fit, answers, expected):
         assert list(found) == list(expected)
         for name, values in found.items():
             if name == "summary" and isinstance(values, str):  # its wording may change
-                assert NUMBER.findall(values) == NUMBER.findall(expected[name])
+                assert NUMBER.findall(WOULD_BE.sub(" zero 0", values)) == NUMBER.findall(
+                    expected[name]
+                )
             elif name.startswith("knots") and values != expected[name]:  # in their last bits
                 knots = (each.replace("np.float64", "") for each in (values, expected[name]))
                 assert_allclose(*map(ast.literal_eval, knots), rtol=1e-12)
             elif name == "checks_":  # a row for each later check follows, which does not apply
                 assert values.startswith(expected[name][:-1])
+            elif name == "table":
+                now, then = np.array(values), np.array(expected[name])
+                zeros = (then[:, :-1] == 0) & np.isnan(then[:, 1:])  # as for WOULD_BE
+                now[:, :-1][zeros], now[:, 1:][zeros] = 0, np.nan
+                assert_allclose(now, then, rtol=1e-9, atol=1e-9)
             elif isinstance(values, str):
                 assert values == expected[name], name
             else:

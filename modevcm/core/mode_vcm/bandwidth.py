@@ -5,15 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from modevcm.core.arrays import Vector
-from modevcm.core.bandwidth import choose_bandwidth, f_hat
-from modevcm.core.kernel import kernel, kernel_slope
-from modevcm.core.mem import modal_em
+from modevcm.core.bandwidth import choose_bandwidth
+from modevcm.core.kernel import kernel
 from modevcm.core.mode_vcm.irls import Loss
 from modevcm.core.mode_vcm.robust import robust_scale, subsample
 from modevcm.core.mode_vcm.rounding import interval_kernel, noise_behind
 
 BANDWIDTHS = 1.2 ** np.arange(10)  # from 1 to about 5 robust scales
-CLEARLY = 3.0  # standard errors
 
 
 @dataclass(frozen=True)
@@ -48,15 +46,6 @@ def calibrate(rough: Kernel, errors: Vector) -> Kernel:
     slope = float(above - below) / (2 * nudge * len(errors))
     variance = max(float(np.mean((weights * errors) ** 2)) / slope**2, 0.1 * rough.unit**2)
     return replace(rough, height=1 / (slope * variance), rho=weights.mean() / slope)
-
-
-def smoothed_peak(errors: Vector, bandwidth: float) -> tuple[float, Vector]:
-    """The peak of the errors' kernel density, and each error's influence on it."""
-    ones = np.ones((len(errors), 1))
-    peak = modal_em(ones, errors, errors, bandwidth, tol=1e-4 * bandwidth).coef[0]
-    centred = errors - peak
-    curvature = min(f_hat(centred, bandwidth), -1e-6 / bandwidth**3)  # a flat top has none
-    return peak, kernel_slope(centred, bandwidth) / curvature / len(errors)
 
 
 def choose_kernel(errors: Vector, unit: float, step: float = 0.0) -> Kernel:

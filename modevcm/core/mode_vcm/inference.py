@@ -15,6 +15,7 @@ from modevcm.core.mode_vcm.scale import Scales
 from modevcm.core.splines import design_matrix
 
 LOOSER = 2.5  # a band allows for prior variances this many times those of the fit
+REACH = 4.5  # steps of the shift: how far a peak at an edge lies beyond a kernel's
 MOST_ERRORS = 4000  # kept for prediction intervals; more are reduced to quantiles
 
 
@@ -34,11 +35,13 @@ class Posterior:
     """An estimate of γ with rival covariances of its free entries.
 
     The first covariance trusts the model of the noise, and a sandwich follows, which does not.
+    The true γ may lie anywhere from ``gamma`` to ``gamma + bias``, apart from sampling error.
     """
 
     gamma: Matrix
     free: Mask
     covariances: tuple[Matrix, ...]
+    bias: Matrix
 
     def restrict(self, B: Matrix, contrast: Vector) -> tuple[Matrix, ...]:
         """cᵀα(u) at each row of B as a multiple of some entries of γ, and their covariances."""
@@ -62,38 +65,43 @@ class Quadratic:
     """What the rows say of every term's whole basis, whether the term is in the model or not.
 
     The log likelihood is momentᵀγ - γᵀ gram γ / 2. ``middle`` is the variance of the moment,
-    as the residuals show it.
+    as the residuals and the shift's error show it. ``bias`` is what the moment would gain if
+    the mode lay as far towards the steep side of the peak as it plausibly can.
     """
 
     gram: Matrix
     moment: Vector
     middle: Matrix
+    bias: Vector | float = 0.0
 
     @classmethod
     def of(cls, fit: Estimate, freedom: float) -> "Quadratic":
-        """That of a fit's last search."""
+        """The quadratic of a fit's last search. The fit has ``freedom`` residual degrees."""
         assert fit.quadratic
-        (gram, moment, offsets), Pi = fit.quadratic, fit.design.matrix(fit.model.span)
+        (gram, moment, loadings), Pi = fit.quadratic, fit.design.matrix(fit.model.span)
         middle = fit.loss.working.score_variance(Pi, fit.weights * fit.errors, freedom)
-        middle += offsets.loadings @ offsets.loadings.T
-        return cls(gram, moment, offsets.discount(offsets.discount(middle).T))
+        step = loadings[:, -1:].sum(axis=1)  # zero if there is no shift
+        return cls(gram, moment, middle + loadings @ loadings.T, REACH * step)
 
     def posterior(self, model: Model) -> Posterior:
         """The fit of any model, by one Newton step."""
         free, prior = model.free[model.span], model.precision[model.free]
         V = inverse(self.gram[free][:, free] + np.diag(prior))
-        gamma = np.zeros(model.free.shape)
+        gamma, bias = np.zeros((2, *model.free.shape))
+        bias[model.free] = V @ (self.bias * free)[free]
         gamma[model.free] = V @ self.moment[free]
         robust = sandwich(V, self.middle[free][:, free], prior)
-        return Posterior(gamma, model.free, (V, robust))
+        return Posterior(gamma, model.free, (V, robust), bias)
 
 
-def band_around(offset: Matrix, half_width: Matrix) -> tuple[Matrix, Matrix]:
-    """A band's edges, less the estimate: those of the full fit, extended to hold the estimate.
+def band_around(offset: Matrix, bias: Matrix, half_width: Matrix) -> tuple[Matrix, Matrix]:
+    """A band's edges, less the estimate.
 
-    ``offset`` is the full fit less the estimate.
+    ``offset`` is the full fit less the estimate. The band reaches ``half_width`` to each side
+    of the full fit, and ``bias`` further on one side. It is extended to hold the estimate.
     """
-    return np.minimum(offset - half_width, 0), np.maximum(offset + half_width, 0)
+    low, high = np.sort([offset, offset + bias], axis=0)
+    return np.minimum(low - half_width, 0), np.maximum(high + half_width, 0)
 
 
 def path_length(rows: Matrix, covariance: Matrix) -> float:

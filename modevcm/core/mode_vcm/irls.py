@@ -12,7 +12,7 @@ from modevcm.core.mode_vcm.banded import DesignMatrix
 from modevcm.core.mode_vcm.covariance import Independence
 from modevcm.core.mode_vcm.design import Design
 from modevcm.core.mode_vcm.model import Model
-from modevcm.core.mode_vcm.search import score_inflation, search
+from modevcm.core.mode_vcm.search import cluster_inflation, search, variance_ratios
 
 TOLERANCE = 0.05  # a step's squared length, in standard errors, below which the steps stop
 MAX_STEPS = 200
@@ -46,38 +46,6 @@ class Loss:
 
 
 @dataclass(frozen=True)
-class RandomOffsets:
-    """What it costs that y may be off by multiples of a few columns, which all rows share.
-
-    The multiples are random effects. Each moves the moment by a column of ``loadings``, and
-    ``predictor`` estimates them from any part of the moment that the model leaves unexplained.
-    """
-
-    loadings: Matrix
-    predictor: Matrix
-
-    @classmethod
-    def of(cls, gram: Matrix, products: Matrix, prior: Vector) -> "RandomOffsets":
-        """From the columns' products with Π. Only what smooth curves can follow counts,
-        since the rest would let the fit judge the multiples by the columns' exact shape.
-        """
-        moves = inverse(gram + np.diag(prior)) @ products if products.size else products
-        loadings = gram @ moves
-        precision = np.eye(moves.shape[1]) + moves.T @ loadings
-        return cls(loadings, np.linalg.solve(precision, moves.T).astype(float))
-
-    def discount(self, sums: Matrix) -> Matrix:
-        """A Gram matrix, a moment or scores, with the multiples integrated out."""
-        return sums - self.loadings @ (self.predictor @ sums) if self.loadings.size else sums
-
-    def scores(self, of_clusters: Matrix) -> Matrix:
-        """The same for clusters' scores, among which each multiple counts as one."""
-        if not of_clusters.size:
-            return of_clusters
-        return self.discount(np.hstack([of_clusters, self.loadings]))
-
-
-@dataclass(frozen=True)
 class Estimate:
     """A fit of one model. ``covariance`` is that of the model's free entries of γ."""
 
@@ -89,8 +57,7 @@ class Estimate:
     residuals: Vector
     weights: Vector
     converged: bool
-    quadratic: tuple[Matrix, Vector, RandomOffsets] | None = None  # its search's A and b
-    off_by: Vector = field(default_factory=lambda: np.zeros(0))  # the multiples of the offsets
+    quadratic: tuple[Matrix, Vector, Matrix] | None = None  # as in select_and_fit
 
     @property
     def Pi(self) -> DesignMatrix:
@@ -143,21 +110,19 @@ def irls(design: Design, model: Model, loss: Loss, residuals: Vector) -> Estimat
 def select_and_fit(
     design: Design, model: Model, loss: Loss, residuals: Vector, quick: bool = False
 ) -> Estimate:
-    """Search for a better model, on the quadratic that matches the loss here, and fit it."""
-    Pi, weights = design.matrix(model.span), loss.weights(residuals)
+    """Search for a better model, on the quadratic that matches the loss here, and fit it.
+
+    The fit keeps the quadratic: its Gram matrix, its moment, and the *loadings*, by which each
+    of the loss's offsets would move the moment. Each term's evidence is discounted for the
+    variance of its score between clusters of rows, and for the variance that the offsets add.
+    """
+    Pi, weights, working = design.matrix(model.span), loss.weights(residuals), loss.working
     gram, moment = loss.equations(Pi, residuals, weights, step=loss.rho)
-    products = np.zeros((len(gram), 0))
+    loadings = np.zeros((len(gram), 0))
     if loss.offsets.size:
-        products = loss.working.products(Pi, loss.offsets, weights / loss.rho)
-    offsets = RandomOffsets.of(gram, products, model.precision[model.span])
-    A, b = offsets.discount(gram), offsets.discount(moment)
-    cluster_scores = offsets.scores(loss.working.cluster_scores(Pi, weights * residuals))
-    inflation = score_inflation(A, cluster_scores, model, loss.working.describe().n_clusters)
-    model, off_by = search(A, b, model, loss.unit, inflation, quick), np.zeros(0)
-    if loss.offsets.size:  # the labels now say more of how far y was off
-        free = model.free[model.span]
-        gamma = solve(A[free][:, free], b[free], model.precision[model.free])
-        off_by = offsets.predictor @ (moment - gram[:, free] @ gamma)
-        loss = replace(loss, y=loss.y - loss.offsets @ off_by)
-    fit = irls(design, model, loss, residuals)
-    return replace(fit, quadratic=(A, b, offsets), off_by=off_by)
+        loadings = working.products(Pi, loss.offsets, weights / loss.rho)
+    scores = working.cluster_scores(Pi, weights * residuals)
+    inflation = cluster_inflation(gram, scores, model, working.describe().n_clusters)
+    inflation += variance_ratios(gram, loadings, model)
+    model = search(gram, moment, model, loss.unit, inflation, quick)
+    return replace(irls(design, model, loss, residuals), quadratic=(gram, moment, loadings))

@@ -69,6 +69,22 @@ class Model:
         ]
 
 
+def simplest_model(span: Mask, allowed: Mask, term_of: Integers, n: int) -> Model:
+    """The model in which each term has its simplest label, and a prior too vague for n rows."""
+    terms = tuple(np.flatnonzero(term_of == k).tolist() for k in range(term_of.max() + 1))
+    labels, evidence = allowed.argmax(axis=1), np.zeros(allowed.shape)
+    return Model(
+        labels, np.where(span, VAGUE * n, 0.0), evidence, span, allowed, terms, term_of
+    )
+
+
+def candidates(sizes: list[int]) -> Model:
+    """A constant intercept alone, among terms that have so many functions of the index each."""
+    span, terms = np.arange(max(sizes)) < np.c_[sizes], np.arange(len(sizes))
+    allowed = np.column_stack([terms > 0, span[:, 0], np.greater(sizes, 1)])
+    return simplest_model(span, allowed, terms, 1)
+
+
 def first_model(u: Vector, X: Matrix, known: Known) -> tuple[Bases, Model]:
     """Every term in the coarsest basis, and with the simplest label that it may have."""
     coarsest = quantile_basis(u, cyclic=known.cyclic)
@@ -83,11 +99,8 @@ def first_model(u: Vector, X: Matrix, known: Known) -> tuple[Bases, Model]:
     first = np.arange(X.shape[1])  # for each column, the first of its term
     for columns in known.factors:
         first[list(columns)] = columns[0]
-    allowed, term_of = allowed[first], np.unique(first, return_inverse=True)[1]
-    terms = tuple(np.flatnonzero(term_of == k).tolist() for k in range(term_of.max() + 1))
-    labels, precision = allowed.argmax(axis=1), np.where(span, VAGUE * len(u), 0.0)
-    evidence = np.zeros(allowed.shape)
-    return bases, Model(labels, precision, evidence, span, allowed, terms, term_of)
+    term_of = np.unique(first, return_inverse=True)[1]
+    return bases, simplest_model(span, allowed[first], term_of, len(u))
 
 
 def levels(bases: Bases, model: Model) -> Vector:

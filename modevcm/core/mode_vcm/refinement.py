@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from modevcm.core.arrays import Mask, Matrix, Vector
+from modevcm.core.arrays import Matrix, Vector
 from modevcm.core.labels import VARYING
 from modevcm.core.mode_vcm.banded import BLOCK
 from modevcm.core.mode_vcm.basis import n_intervals, quantile_basis, quantiles
@@ -12,12 +12,10 @@ from modevcm.core.mode_vcm.covariance import Correlated
 from modevcm.core.mode_vcm.design import Design
 from modevcm.core.mode_vcm.irls import Estimate, Loss, irls, select_and_fit
 from modevcm.core.mode_vcm.model import Model, levels
-from modevcm.core.mode_vcm.robust import SAMPLE_SIZE
 
 FEWEST_ROWS = 5  # between two knots
 MOST_KNOTS = 600
 SUGGESTIVE, CONVINCING = 2.0, 7.0  # log Bayes factors: for a curve, and for any other term
-EXTREME = 100.0  # one window's z², as a multiple of the others'
 
 
 def most_knots(n: int) -> float:
@@ -26,7 +24,10 @@ def most_knots(n: int) -> float:
 
 
 def finest_level(n: int, n_distinct: int, width: int = 1) -> int:
-    """That for n rows. A factor's ``width`` columns must share what the rows can carry."""
+    """The finest level of the basis that n rows, with so many distinct indices, can support.
+
+    A factor's ``width`` columns must share the knots that the rows can carry.
+    """
     level = 0
     while n_intervals(n, level) < min(most_knots(n) / width // 2 + 1, n_distinct):
         level += 1
@@ -34,13 +35,12 @@ def finest_level(n: int, n_distinct: int, width: int = 1) -> int:
 
 
 def detail_evidence(
-    score: Matrix, information: Matrix, squares: Matrix, spent: Vector, serial: Mask | bool
+    score: Matrix, information: Matrix, squares: Matrix, spent: Vector
 ) -> Vector:
     """The log Bayes factor for detail, from each term's sums over half-overlapping windows.
 
     Detail everywhere makes z² average more than the degrees of freedom that the term has
-    not ``spent``. Detail in one place makes one z² stand out from the rest. ``serial`` scores
-    show both at every level, and are left to the covariance unless one place is extreme.
+    not ``spent``. Detail in one place makes one z² stand out from the rest.
     """
     windows = (score.shape[1] + 1) / 2  # that would fit side by side
     left = np.maximum(windows - spent, windows / 3)
@@ -52,23 +52,7 @@ def detail_evidence(
     largest = np.maximum(z2[:, -1] / rest, 1)
     everywhere = left * (mean - 1 - np.log(mean)) / 2
     in_one_place = (largest - 1 - np.log(largest)) / 2 - np.log(windows)
-    extreme = in_one_place * (largest > EXTREME)
-    return np.where(serial, extreme, np.maximum(everywhere, in_one_place))
-
-
-def looks_serial(u: Vector, X: Matrix, scores: Vector) -> Mask:
-    """The terms whose scores, in order of u, are a series with fresh noise at every step.
-
-    Their variogram grows in proportion to the lag. That of a missed curve grows as its square,
-    and that of independent rows is flat. Heavily tied rows are in no order of time.
-    """
-    starts = np.flatnonzero(np.append(True, u[1:] > u[:-1]))
-    alike = scores[1:] @ scores[:-1] > 0.1 * (scores @ scores)
-    if not (alike and 3 * len(starts) > len(u) > 100):
-        return np.zeros(X.shape[1], dtype=bool)
-    own = np.add.reduceat(X.T * scores, starts, axis=1)
-    one, two, four = (np.mean((own[:, k:] - own[:, :-k]) ** 2, axis=1) for k in (1, 2, 4))
-    return (two - one > 5.5 * one / np.sqrt(len(starts))) & (four - two < 2.6 * (two - one))
+    return np.maximum(everywhere, in_one_place)
 
 
 def missing_detail(fit: Estimate, loss: Loss) -> Matrix:
@@ -86,11 +70,10 @@ def missing_detail(fit: Estimate, loss: Loss) -> Matrix:
         for total, each in zip(sums, (own, information * x * x, own**2), strict=True):
             total[places] = np.add.reduceat(each, starts[filled], axis=1)
     evidence, spent = np.zeros((X.shape[1], top + 1)), fit.degrees_of_freedom
-    serial = looks_serial(u[:SAMPLE_SIZE], X[:SAMPLE_SIZE], scores[:SAMPLE_SIZE])
     for level in range(top, 0, -1):
         windows = sums[..., :-1] + sums[..., 1:]
         score, precision, squares = windows[..., filled[:-1] | filled[1:]]
-        evidence[:, level] = detail_evidence(score, precision, squares, spent, serial)
+        evidence[:, level] = detail_evidence(score, precision, squares, spent)
         sums, filled = windows[..., ::2], filled[::2] | filled[1::2]
     return evidence
 

@@ -16,8 +16,8 @@ from modevcm.core.mode_vcm.components import Components, Visits, spread_out, tot
 from modevcm.core.mode_vcm.covariance import Correlated, Independence, in_parts
 from modevcm.core.mode_vcm.irls import Estimate, Loss
 from modevcm.core.mode_vcm.refinement import most_knots
-from modevcm.core.mode_vcm.robust import OUTLIER
-from modevcm.core.mode_vcm.scale import Scales, bins_along
+from modevcm.core.mode_vcm.robust import OUTLIER, local_sizes
+from modevcm.core.mode_vcm.scale import Scales
 
 Likelihood = Callable[[Components], float]
 
@@ -147,8 +147,7 @@ def nugget_factors(u: Vector, scale: Vector) -> Vector:
 
     If a covariate scaled the errors that rows share, those could hide its effect.
     """
-    bins, _ = bins_along(u)
-    return (scale / np.exp(np.bincount(bins, np.log(scale)) / np.bincount(bins))[bins]) ** 2
+    return (scale / local_sizes(u, scale)) ** 2
 
 
 def subject_weights(visits: Visits, weights: Vector) -> Vector:

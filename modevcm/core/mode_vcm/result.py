@@ -7,6 +7,7 @@ import numpy as np
 from scipy import stats
 
 from modevcm.core.arrays import Integers, Matrix, Vector
+from modevcm.core.labels import CONSTANT
 from modevcm.core.mode_vcm.banded import HELD
 from modevcm.core.mode_vcm.bandwidth import Kernel
 from modevcm.core.mode_vcm.basis import Bases, quantiles
@@ -61,14 +62,14 @@ class ModalFit:
         sample: Integers,
         visits: Visits,
     ) -> "ModalFit":
-        """Sum up the last round."""
+        """Keep what bands, tests and intervals need of the last round's ``fit``."""
         errors = held_out_errors(fit, spreads, sample)
         # the working covariance does not count a subject all of whose rows are outliers
         dependence = replace(fit.loss.working.describe(), n_subjects=len(visits.subjects))
         freedom = residual_freedom(fit, visits)
         quadratic = Quadratic.of(fit, freedom)
         functions = scales.function, spreads.function
-        noise = kernel, shift.less(fit.off_by), *functions, dependence, errors, freedom
+        noise = kernel, shift, *functions, dependence, errors, freedom
         return cls(fit.design.bases, fit.model, fit.gamma, fit.covariance, quadratic, *noise)
 
     @cached_property
@@ -128,6 +129,17 @@ class ModalFit:
         B = self.bases(u)
         return np.sqrt(np.column_stack([self.chosen.variance(B, c) for c in contrasts]))
 
+    def as_constant(self, column: int, contrast: Vector) -> Vector:
+        """What cᵀα would be if the term of a ``column`` were constant, and its standard error.
+
+        The other terms keep their labels. The ``contrast`` c weighs only that term's columns.
+        """
+        own = self.model.term_of == self.model.term_of[column]
+        labels = np.where(own, CONSTANT, self.model.labels)
+        found = self.quadratic.posterior(replace(self.model, labels=labels))
+        variance = found.variance(np.eye(1, self.bases.size), contrast)
+        return np.append(contrast @ found.gamma[:, 0], np.sqrt(variance))
+
     def whole_curve_multiples(
         self, contrasts: Matrix, level: float, column: int | None = None
     ) -> Vector:
@@ -149,14 +161,18 @@ class ModalFit:
         if whole:
             multiples = self.whole_curve_multiples(contrasts, level, column)
         errors = np.sqrt(np.column_stack([self.full.variance(B, c) for c in contrasts]))
-        return band_around(
-            B @ (contrasts @ (self.full.gamma - self.gamma)).T, multiples * errors
-        )
+        offset, bias = B @ contrasts.dot(
+            [self.full.gamma - self.gamma, self.full.bias]
+        ).transpose(1, 2, 0)
+        return band_around(offset, bias, multiples * errors)
 
     def mode_band(self, rows: Rows, versus: Rows | None, level: float) -> tuple[Vector, Vector]:
-        """The same for each row's mode, less that of its row in ``versus`` if there is one."""
+        """What to add to each row's mode for the two edges of its band.
+
+        With ``versus``, the band is for each row's mode less that of its row there.
+        """
         full, n = self.full, len(rows[0])
-        units, (offsets, variances) = np.eye(full.free.sum()), np.empty((2, n))
+        units, (offsets, biases, variances) = np.eye(full.free.sum()), np.empty((3, n))
 
         def design_matrix(u: Vector, X: Matrix, some: Integers) -> Matrix:
             return Design.of(self.bases, u[some], X[some]).matrix(full.free) @ units
@@ -164,9 +180,10 @@ class ModalFit:
         for some in np.array_split(np.argsort(rows[0]), 1 + n * len(units) // HELD):
             Pi = design_matrix(*rows, some) - (design_matrix(*versus, some) if versus else 0)
             offsets[some] = Pi @ (full.gamma - self.gamma)[full.free]
+            biases[some] = Pi @ full.bias[full.free]
             variances[some] = larger_variance(Pi, *full.covariances)
         multiple = stats.t.ppf((1 + level) / 2, self.residual_df)
-        return band_around(offsets, multiple * np.sqrt(variances))
+        return band_around(offsets, biases, multiple * np.sqrt(variances))
 
     def variances(self, u: Vector, X: Matrix) -> Vector:
         """The variance of each row's fitted value."""

@@ -11,6 +11,7 @@ from modevcm.core.arrays import Integers, Vector
 SMALLEST_SCALE = 1e-6  # of the spread of y; an exact fit would give a scale of zero
 OUTLIER = 3.5  # robust scales
 SAMPLE_SIZE = 10_000
+ROWS_IN_A_BIN, MOST_BINS = 12, 32
 
 
 @lru_cache(4)
@@ -34,3 +35,17 @@ def median(values: Vector) -> float:
 def robust_scale(residuals: Vector) -> float:
     """The median absolute residual, in the multiple that is σ for normal noise."""
     return max(median(np.abs(residuals)) / 0.6745, SMALLEST_SCALE)
+
+
+def n_bins(n: int) -> int:
+    """How many bins of the index n rows can fill, to learn a size of the noise in each."""
+    return int(np.clip(n // ROWS_IN_A_BIN, 1, MOST_BINS))
+
+
+def local_sizes(u: Vector, sizes: Vector) -> Vector:
+    """For each row, the geometric mean of some ``sizes`` over its bin of the sorted index u.
+
+    The bins hold equal numbers of rows, except that tied rows share a bin.
+    """
+    bins = np.unique(np.searchsorted(u, u) * n_bins(len(u)) // len(u), return_inverse=True)[1]
+    return np.exp(np.bincount(bins, np.log(sizes)) / np.bincount(bins))[bins]

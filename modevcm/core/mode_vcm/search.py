@@ -16,8 +16,9 @@ from modevcm.core.mode_vcm.evidence import (
 )
 from modevcm.core.mode_vcm.model import VAGUE, Model
 
-OBVIOUS = 20.0  # a gain in log odds that is no accident
-SEVERAL = 10  # covariates. With fewer a curve is likelier, and with more any effect less so
+DECISIVE_GAIN = 20.0  # in log odds: such a term is added without waiting for its turn
+FEW_COVARIATES = 6  # the priors are those for this many covariates, even if there are fewer
+INFORMATION_CAP = 15.0  # rows, times the square of the number of covariates
 
 Data = tuple[Matrix, Matrix]  # information, and a column of scores for each moment
 
@@ -55,57 +56,74 @@ def split(S: Matrix, s: Matrix, width: int) -> tuple[Data, Data]:
     return (alone, s[..., first, :]), given
 
 
-def score_inflation(
-    gram: Matrix, cluster_scores: Matrix, model: Model, n_clusters: float = np.inf
-) -> Matrix:
-    """How many times more a term's score varies between clusters than its information says.
+def variance_ratios(gram: Matrix, errors: Matrix, model: Model) -> Matrix:
+    """The variance that some errors of the moment give to each term's score, over its own.
 
-    The columns are for the constant and the varying parts. No entry is below 1. The intercept
-    is left alone: a curve that it had missed would look like noise, and stay missed.
+    ``errors`` has a column for each independent error, such as one cluster's scores. If they
+    move a term's score by the columns s, the ratio is Σ sᵀVs / tr(VS), where S is the term's
+    information and V its posterior covariance. The result has a column for the constant parts
+    and one for the varying parts. The intercept's row is zero: a curve that the intercept had
+    missed would look like such errors, and stay missed.
     """
-    inflation = np.ones((len(model.terms), 2))
-    if not cluster_scores.size:
-        return inflation
-    for j, data in enumerate(given_the_others(gram, cluster_scores, model)[1:], start=1):
+    ratios = np.zeros((len(model.terms), 2))
+    if not errors.size:
+        return ratios
+    for j, data in enumerate(given_the_others(gram, errors, model)[1:], start=1):
         term = model.terms[j]
         prior = model.precision[term][:, model.span[term[0]]].T.ravel()
         for part, (S, s) in enumerate(split(*data, len(term))):
             V = inverse(S + np.diag(np.split(prior, [len(term)])[part]))
-            inflation[j, part] = np.sum(V @ s * s) / max(np.sum(V * S), NO_INFORMATION)
-    # with few clusters a score is like Student's t, whose variance is above 1
-    inflation[1:] = np.maximum(inflation[1:], 1) * (1 + 2 / max(n_clusters - 3, 1))
+            ratios[j, part] = np.sum(V @ s * s) / max(np.sum(V * S), NO_INFORMATION)
+    return ratios
+
+
+def cluster_inflation(gram: Matrix, scores: Matrix, model: Model, n_clusters: float) -> Matrix:
+    """Each term's design effect, from the ``scores`` of clusters of rows: at least 1.
+
+    With N clusters a score is like Student's t, so the ``variance_ratios`` are multiplied by
+    that distribution's variance, (N - 1) / (N - 3).
+    """
+    inflation = np.maximum(variance_ratios(gram, scores, model), 1)
+    inflation[1:] *= 1 + 2 / max(n_clusters - 3, 1)
     return inflation
 
 
 def weigh_labels(
-    information: Matrix, score: Matrix, width: int, inflation: Matrix, quick: bool = False
+    information: Matrix, score: Matrix, width: int, inflation: Matrix, cap: float, quick: bool
 ) -> tuple[Vector, Vector, Matrix]:
     """For like terms: the log Bayes factors of a constant and a curve, and the curve's prior.
 
-    Each has ``width`` columns, which share one prior. Its data is discounted by ``inflation``.
+    Each term has ``width`` columns, which share one prior. Its ``information`` and ``score``
+    are in units of the noise, and are divided by its ``inflation``, as its tests are. The
+    priors are in units of the noise too, until the term's information S exceeds ``cap`` rows.
+    From there they shrink by √(cap / S), along with its standard error. Otherwise ever more
+    rows would call a term zero at an ever smaller p-value, which is Lindley's paradox.
     """
     (S0, s0), (S, s) = split(information, score, width)
-    S0, s0 = S0 / inflation[:, :1, None], s0[..., 0] / inflation[:, :1]
-    S, s = S / inflation[:, 1:, None], s[..., 0] / inflation[:, 1:]
+    rows = np.trace(S0, axis1=1, axis2=2)[:, None] / width / inflation[:, :1]
+    unit = np.sqrt(cap / np.maximum(rows, cap))  # of the priors
+    of_constant, of_curve = np.hsplit(unit / inflation, 2)
+    S0, s0 = S0 * (unit * of_constant)[..., None], s0[..., 0] * of_constant
+    S, s = S * (unit * of_curve)[..., None], s[..., 0] * of_curve
     if width == 1:
         constant = constant_evidence(S0[:, 0, 0], s0[:, 0])
     else:  # a factor's levels are weighed as a curve's functions are, with equal shares
         constant = curve_evidence(S0, s0, np.ones((1, width)))[0]
     shares = spectra(s.shape[1] // width)[slice(2, 3) if quick else slice(None)]
     curve, variances = curve_evidence(S, s, np.repeat(shares, width, axis=1))
-    return constant, curve, variances[:, ::width]
+    return constant, curve, variances[:, ::width] * unit**2
 
 
-def label_odds(constant: Vector, curve: Vector, sure: Mask) -> Matrix:
-    """Each term's log posterior odds of zero, constant and varying.
+def label_odds(constant: Vector, curve: Vector, sure: Mask, p: int) -> Matrix:
+    """Each term's log posterior odds of zero, constant and varying, among p covariates.
 
-    For a term that is ``sure`` to be there, as the intercept is, only the curve is in question.
+    ``constant`` and ``curve`` are the log Bayes factors of the term's two parts. The parts are
+    independent under the prior, with the odds 1 / √max(p, 10) for a constant and 1 / p for a
+    curve. A term with a curve is varying whether or not it has a constant. For a term that is
+    ``sure`` to be there, as the intercept is, only the curve is in question, at even odds.
     """
-    p = max(len(curve) - 1, 1)
-    present, bent = -np.log(max(p, SEVERAL)) / 2, -np.log(min(p, SEVERAL))  # log prior odds
-    odds = np.zeros((len(curve), 3))
-    odds[:, CONSTANT] = present + constant
-    odds[:, VARYING] = present + np.logaddexp(constant, 0) + bent + curve
+    constant = constant - np.log(max(p, 10)) / 2
+    odds = np.column_stack([0 * curve, constant, np.logaddexp(constant, 0) + curve - np.log(p)])
     odds[sure, CONSTANT], odds[sure, VARYING] = 0, curve[sure]
     return odds
 
@@ -126,7 +144,7 @@ def search(
     sizes, firsts, seen = model.span.sum(axis=1), [term[0] for term in model.terms], set()
     vague = VAGUE * (gram.diagonal()[np.cumsum(sizes) - sizes, None] + 1 / unit**2)
     filled, alike = np.arange(sizes.max()) < sizes[:, None], dict[tuple[int, int], list[int]]()
-    allowed = model.allowed[firsts]
+    allowed, p = model.allowed[firsts], max(len(firsts) - 1, FEW_COVARIATES)
     for j, term in enumerate(model.terms):
         alike.setdefault((len(term), sizes[term[0]]), []).append(j)
     while (state := model.labels.tobytes()) not in seen:
@@ -136,13 +154,17 @@ def search(
         variances = np.full((len(data), sizes.max()), np.inf)
         for (width, q), js in alike.items():
             S, s = (np.array([data[j][k] for j in js]) for k in (0, 1))
-            weighed = weigh_labels(S * unit**2, s * unit, width, inflation[js], quick)
+            weighed = weigh_labels(
+                S * unit**2, s * unit, width, inflation[js], INFORMATION_CAP * p**2, quick
+            )
             constant[js], curve[js], variances[js, 1:q] = weighed
-        evidence = np.where(allowed, label_odds(constant, curve, ~allowed[:, ZERO]), -np.inf)
+        evidence = np.where(allowed, label_odds(constant, curve, ~allowed[:, ZERO], p), -np.inf)
         gain = evidence.max(axis=1) - evidence[np.arange(len(data)), labels]
         # correlated terms can claim the same signal, so we make only the best change,
-        # and any obvious additions, which a later pass can take out again
-        change = (gain > max(OBVIOUS, gain.max() / 3)) & (labels == ZERO)
+        # and any decisive additions of terms that may vary, which a later pass can take out
+        change = (
+            (gain > max(DECISIVE_GAIN, gain.max() / 3)) & (labels == ZERO) & allowed[:, VARYING]
+        )
         change[gain.argmax()] = True
         labels = np.where(change, evidence.argmax(axis=1), labels)
         precision = np.zeros(model.span.shape)

@@ -7,14 +7,13 @@ import numpy as np
 
 from modevcm.core.arrays import Vector
 from modevcm.core.labels import VARYING
-from modevcm.core.mode_vcm.bandwidth import CLEARLY, smoothed_peak
 from modevcm.core.mode_vcm.design import Design
+from modevcm.core.mode_vcm.inference import shortest_interval
 from modevcm.core.mode_vcm.irls import TOLERANCE, Estimate, Loss, irls, select_and_fit
 from modevcm.core.mode_vcm.model import Model
 from modevcm.core.mode_vcm.refinement import loosely_held, refine
-from modevcm.core.mode_vcm.robust import SAMPLE_SIZE, SMALLEST_SCALE, subsample
+from modevcm.core.mode_vcm.robust import SAMPLE_SIZE, SMALLEST_SCALE, local_sizes, subsample
 from modevcm.core.mode_vcm.rounding import Ties
-from modevcm.core.mode_vcm.scale import bins_along
 
 CORNER = 0.7  # of Huber's loss, in robust scales
 MAX_PASSES = 20
@@ -36,15 +35,12 @@ def huber_loss(y: Vector, unit: float, row_weights: Vector) -> Loss:
 
 
 def least_unit(u: Vector, errors: Vector) -> float:
-    """Half the size of the errors in the noisiest tenth of the index.
+    """Half the size of the errors in the noisiest eighth of the index.
 
     If most rows have next to no noise, the robust scale is theirs. In that unit the noise of
     the others would pass for signal.
     """
-    bins, _ = bins_along(u)
-    sizes = np.exp(np.bincount(bins, np.log(abs(errors) + SMALLEST_SCALE)) / np.bincount(bins))
-    ranks = np.arange(len(sizes))  # np.quantile takes many times as long
-    return float(np.interp(0.9 * ranks[-1], ranks, np.sort(sizes))) / 2
+    return float(np.sort(local_sizes(u, abs(errors) + SMALLEST_SCALE))[len(u) * 7 // 8]) / 2
 
 
 def noise_unit(fit: Estimate, ties: Ties) -> float:
@@ -71,15 +67,6 @@ def grow(design: Design, model: Model, y: Vector, weights: Vector, ties: Ties) -
     return fit
 
 
-def moved_to_the_peak(fit: Estimate, ties: Ties) -> Estimate:
-    """Outliers on one side still pull Huber's fit their way. Undo that, if it is clear."""
-    used = fit.loss.row_weights > 0
-    bandwidth = max(0.6 * ties.scale(fit.errors[used], used), ties.step / 2)
-    peak, influence = smoothed_peak(subsample(fit.residuals[used]), bandwidth)
-    clear = abs(peak) > CLEARLY * np.linalg.norm(influence)
-    return replace(fit, residuals=fit.residuals - peak) if clear else fit
-
-
 def first_fit(design: Design, model: Model, y: Vector, weights: Vector, ties: Ties) -> Estimate:
     """Grow a model. In a large table a sample finds it, and all the rows then add detail."""
     if len(y) <= 2 * SAMPLE_SIZE:
@@ -103,9 +90,24 @@ def with_factors_in(model: Model) -> Model:
     )
 
 
+def peak_of(residuals: Vector) -> float:
+    """Roughly where some residuals peak, even if nearly half of them are outliers on one side.
+
+    If their shortest half is [a, b], this is the mean of those from a - (b - a) to b + (b - a).
+    """
+    ordered = np.sort(residuals)
+    low, high = shortest_interval(ordered, 0.5)
+    return float(ordered[(2 * low - high <= ordered) & (ordered <= 2 * high - low)].mean())
+
+
 def robust_start(
     design: Design, model: Model, y: Vector, weights: Vector, ties: Ties
 ) -> Estimate:
-    """Grow a model under Huber's loss. ``y`` has median zero and a robust scale of one."""
-    fit = moved_to_the_peak(first_fit(design, with_factors_in(model), y, weights, ties), ties)
-    return replace(fit, model=replace(fit.model, allowed=model.allowed))
+    """Grow a model under Huber's loss, for a ``y`` with median zero and a robust scale of one.
+
+    Outliers on one side still pull that fit their way. So the residuals that it hands on are
+    measured from their peak.
+    """
+    fit = first_fit(design, with_factors_in(model), y, weights, ties)
+    model, peak = replace(fit.model, allowed=model.allowed), peak_of(fit.residuals[weights > 0])
+    return replace(fit, model=model, residuals=fit.residuals - peak)

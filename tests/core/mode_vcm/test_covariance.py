@@ -15,7 +15,7 @@ from modevcm.core.mode_vcm.components import Components, Visits
 from modevcm.core.mode_vcm.covariance import Correlated, Independence
 from modevcm.core.mode_vcm.model import Known
 from modevcm.core.mode_vcm.reml import autocorrelation, choose_components, restricted_likelihood
-from modevcm.core.mode_vcm.search import score_inflation
+from modevcm.core.mode_vcm.search import cluster_inflation
 from tests.core.mode_vcm.parts import model_with
 
 FULL = Components(nugget=0.3, serial=0.5, range=0.2, intercept=0.6, tilt=-0.2, slope=0.4)
@@ -134,8 +134,8 @@ def test_a_terms_inflation_is_its_scores_variance_over_its_information_or_one():
     model = model_with([1, 0, 0], np.ones((3, 2)))
     clusters = np.diag(np.sqrt(10 * np.array([9, 9, 4, 2.5, 0.2, 0.2])))
     expected = np.array([[1, 1], [4, 2.5], [1, 1]])
-    assert_allclose(score_inflation(10 * np.eye(6), clusters, model), expected)
-    few = score_inflation(10 * np.eye(6), clusters, model, n_clusters=8)
+    assert_allclose(cluster_inflation(10 * np.eye(6), clusters, model, np.inf), expected)
+    few = cluster_inflation(10 * np.eye(6), clusters, model, n_clusters=8)
     assert_allclose(few[1:], expected[1:] * stats.t(7).var())
 
 

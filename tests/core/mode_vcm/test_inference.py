@@ -13,13 +13,15 @@ from modevcm.core.labels import CONSTANT, VARYING, ZERO
 from modevcm.core.mode_vcm import inference
 from modevcm.core.mode_vcm.inference import (
     LOOSER,
+    REACH,
     Posterior,
     Quadratic,
+    band_around,
     full_model,
     held_out_errors,
     shortest_interval,
 )
-from modevcm.core.mode_vcm.irls import RandomOffsets, irls
+from modevcm.core.mode_vcm.irls import irls
 from modevcm.core.mode_vcm.scale import Scales, VarianceFunction
 from tests.core.mode_vcm.parts import dense, least_squares, model_with
 
@@ -29,8 +31,7 @@ def posterior(fit, offsets=0.0):
     Pi = fit.design.matrix(fit.model.span)
     gram, moment = Pi.normal_equations(fit.loss.y, fit.weights)
     products = Pi.normal_equations(np.full(Pi.n, offsets), fit.weights)[1][:, None]
-    shared = RandomOffsets.of(gram, products, fit.model.precision[fit.model.span])
-    fit = replace(fit, quadratic=(shared.discount(gram), shared.discount(moment), shared))
+    fit = replace(fit, quadratic=(gram, moment, products))
     return Quadratic.of(fit, 1).posterior(fit.model)
 
 
@@ -62,14 +63,20 @@ def test_the_variance_of_a_common_shift_lands_on_the_intercepts_level(problem):
     assert_allclose(added, np.diag(0.25 * (np.arange(len(added)) == 0)), atol=1e-9)
 
 
-def test_doubt_in_some_columns_is_generalised_least_squares_with_random_effects():
-    rng = np.random.default_rng(0)
-    Pi, y = rng.normal(size=(40, 5)), rng.normal(size=40)
-    columns = Pi @ rng.normal(0, 0.3, (5, 2))
-    offsets = RandomOffsets.of(Pi.T @ Pi, Pi.T @ columns, np.zeros(5))
-    precision = np.linalg.inv(np.eye(40) + columns @ columns.T)
-    assert_allclose(offsets.discount(Pi.T @ Pi), Pi.T @ precision @ Pi)
-    assert_allclose(offsets.discount(Pi.T @ y), Pi.T @ precision @ y)
+def test_the_step_of_a_common_shift_biases_the_intercepts_level_alone(problem):
+    design, model, loss, start = problem
+    bias = posterior(irls(design, model, least_squares(loss.y), start), -0.1).bias
+    expected = np.zeros(bias.shape)
+    expected[0, 0] = -0.1 * REACH
+    assert_allclose(bias, expected, atol=2e-3)
+
+
+@given(*[st.floats(-5, 5)] * 2, st.floats(0, 5))
+def test_a_band_is_the_hull_of_the_estimate_and_of_the_fit_with_and_without_bias(
+    fit, bias, half
+):
+    held = [0, *np.add.outer([fit, fit + bias], [-half, half]).ravel()]
+    assert_allclose(band_around(fit, bias, half), [min(held), max(held)])
 
 
 def test_the_full_model_has_a_curve_for_every_term_that_may_have_one():
@@ -84,7 +91,9 @@ def test_a_contrasts_variance_is_the_larger_of_two_quadratic_forms(seed, contras
     rng = np.random.default_rng(seed)
     free, B = np.arange(4) < np.array([[4], [0], [1]]), rng.normal(size=(9, 4))
     roots = rng.normal(size=(2, 5, 5))
-    posterior = Posterior(np.zeros((3, 4)), free, tuple(root @ root.T for root in roots))
+    posterior = Posterior(
+        np.zeros((3, 4)), free, tuple(root @ root.T for root in roots), np.zeros((3, 4))
+    )
     rows = np.kron(contrast, B)[:, free.ravel()]
     expected = np.sum((rows @ roots) ** 2, axis=2).max(axis=0)
     assert_allclose(posterior.variance(B, np.array(contrast, dtype=float)), expected)

@@ -4,19 +4,18 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from modevcm.core.mode_vcm.robust import SAMPLE_SIZE, robust_scale, subsample
+from modevcm.core.mode_vcm.basis import Bases, quantile_basis
+from modevcm.core.mode_vcm.design import Design
+from modevcm.core.mode_vcm.robust import SAMPLE_SIZE, local_sizes, robust_scale, subsample
 from modevcm.core.mode_vcm.rounding import Ties
 from modevcm.core.mode_vcm.scale import (
     FLOOR,
     Scales,
     VarianceFunction,
     fit_scales,
-    forward_select,
     scale_steps,
 )
 
@@ -24,13 +23,15 @@ from modevcm.core.mode_vcm.scale import (
 @pytest.fixture
 def rows():
     rng = np.random.default_rng(0)
-    return rng.random(4000), np.column_stack([np.ones(4000), rng.normal(size=(4000, 4))])
+    return np.sort(rng.random(4000)), np.column_stack(
+        [np.ones(4000), rng.normal(size=(4000, 4))]
+    )
 
 
 def learn(u, X, errors, fitted=0.0):
     """The scales of errors around a known fit."""
     y, rows = fitted + errors, np.arange(len(u))
-    design, loss = SimpleNamespace(u=u, X=X), SimpleNamespace(y=y, unit=1.0)
+    design, loss = Design(Bases((quantile_basis(u),)), u, X, ()), SimpleNamespace(y=y, unit=1.0)
     fit = SimpleNamespace(design=design, loss=loss, residuals=errors, errors=errors)
     scales = Scales(VarianceFunction(), np.zeros(len(u)))
     for _ in range(2):
@@ -54,29 +55,10 @@ def test_the_robust_scale_is_sigma_for_normal_noise_and_never_zero():
     assert robust_scale(np.zeros(5)) > 0
 
 
-@given(st.integers(0, 1000), st.floats(0.5, 30))
-def test_forward_selection_matches_refitting_every_candidate(seed, price):
-    rng = np.random.default_rng(seed)
-    Z = rng.normal(size=(40, 7)) + rng.normal(size=(40, 1))
-    y = Z @ rng.normal(0, 0.5, 7) + rng.normal(size=40)
-
-    def rss(columns):
-        return np.linalg.lstsq(Z[:, columns], y)[1][0]
-
-    chosen = [0]
-    while trials := [[*chosen, j] for j in range(7) if j not in chosen]:
-        if rss(chosen) - rss(best := min(trials, key=rss)) <= price:
-            break
-        chosen = best
-    expected = np.zeros(7)
-    expected[chosen] = np.linalg.lstsq(Z[:, chosen], y)[0]
-    assert_allclose(forward_select(Z.T @ Z, y @ Z, price), expected, atol=1e-9)
-
-
-def test_forward_selection_passes_over_copies_and_empty_columns():
-    x = np.linspace(-1, 1, 50)
-    Z = np.column_stack([np.ones(50), x, x, np.zeros(50), np.ones(50)])
-    assert_allclose(forward_select(Z.T @ Z, (2 + 3 * x) @ Z, 1.0), [2, 3, 0, 0, 0], atol=1e-9)
+def test_local_sizes_are_geometric_means_over_bins_that_keep_ties_together():
+    u = np.repeat([0.0, 0.5, 1.0], [30, 6, 24])
+    sizes = np.repeat([1.0, 4.0, 3.0, 5.0], [15, 15, 6, 24])
+    assert_allclose(local_sizes(u, sizes), np.repeat([2, 3, 5], [30, 6, 24]))
 
 
 def test_the_steps_measure_a_small_change_of_log_scale_and_are_bounded():
@@ -93,15 +75,16 @@ def test_a_known_scale_is_recovered_from_the_right_features(rows, law):
     truth = (abs(X[:, 2]) + 0.05) ** 0.4
     scales = learn(u, X, 7 * truth * law.rvs(len(X), random_state=1))
     assert_allclose(scales.rows, truth / np.median(truth), rtol=0.15)
-    assert scales.function.columns == (2,) and np.count_nonzero(scales.function.coef) == 2
+    assert scales.function.columns == (2,) and np.count_nonzero(scales.function.coef) == 1
 
 
 @pytest.mark.parametrize("law", [stats.norm(), stats.t(2)])
 @pytest.mark.parametrize("along", ["index", "fitted value"])
 def test_a_scale_that_follows_the_index_or_the_fit_is_recovered(rows, law, along):
     u, X = rows
-    v = u if along == "index" else u[::-1]
-    scales = learn(u, X, np.exp(1.5 * v) * law.rvs(len(u), random_state=1), 20 * u[::-1])
+    fitted = np.random.default_rng(6).permutation(u)
+    v = u if along == "index" else fitted
+    scales = learn(u, X, np.exp(1.5 * v) * law.rvs(len(u), random_state=1), 20 * fitted)
     assert_allclose(scales.rows, np.exp(1.5 * (v - 0.5)), rtol=0.15)
 
 

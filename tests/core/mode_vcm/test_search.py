@@ -26,10 +26,12 @@ def searched(u, X, y, labels=None, unit=1.0):
     return search(Pi.T @ Pi, y / unit @ Pi, model, unit, np.ones((X.shape[1], 2)))
 
 
-def weighed(information, score, width=1):
+def weighed(information, score, width=1, cap=1e9):
     """The log Bayes factors of one term's constant and of its curve."""
     return np.ravel(
-        weigh_labels(information[None], score[None, :, None], width, np.ones((1, 2)))[:2]
+        weigh_labels(
+            information[None], score[None, :, None], width, np.ones((1, 2)), cap, False
+        )[:2]
     )
 
 
@@ -66,19 +68,25 @@ def test_a_factors_evidence_does_not_depend_on_the_order_of_its_levels(seed, ord
 
 def prior_odds(p):
     """Of the intercept and of one of p covariates, when the data says nothing."""
-    return np.exp(label_odds(np.zeros(p + 1), np.zeros(p + 1), np.arange(p + 1) == 0)[:2])
+    return np.exp(label_odds(np.zeros(p + 1), np.zeros(p + 1), np.arange(p + 1) == 0, p)[:2])
 
 
-def test_four_times_the_covariates_halve_the_odds_of_each():
-    assert_allclose(prior_odds(48) / prior_odds(12), [[1, 1, 1], [1, 0.5, 0.5]])
+@pytest.mark.parametrize(("p", "constant"), [(6, 10**-0.5), (16, 1 / 4), (100, 1 / 10)])
+def test_a_constant_and_a_curve_are_independent_under_the_prior(p, constant):
+    assert_allclose(prior_odds(p), [[1, 1, 1], [1, constant, (1 + constant) / p]])
 
 
-def test_among_few_covariates_only_a_curve_is_likelier():
-    assert_allclose(prior_odds(2) / prior_odds(10), [[1, 1, 1], [1, 1, 5]])
+@given(st.floats(1, 1e6), st.floats(0, 6), st.floats(0, 6))
+def test_beyond_the_cap_the_evidence_depends_on_the_z_scores_alone(times, constant, curve):
+    def evidence(rows):
+        z = np.array([constant, curve, 0, 0])
+        return weighed(rows * np.eye(4), np.sqrt(rows) * z, cap=500)
+
+    assert_allclose(evidence(500 * times), evidence(500), atol=1e-6)
 
 
 def test_a_term_that_is_sure_to_be_there_is_no_curve_for_want_of_a_level():
-    odds = label_odds(np.array([0, -9.0]), np.array([0, -1.0]), np.array([True, True]))
+    odds = label_odds(np.array([0, -9.0]), np.array([0, -1.0]), np.array([True, True]), 6)
     assert odds[1, CONSTANT] > odds[1, VARYING]
 
 

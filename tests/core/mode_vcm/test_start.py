@@ -57,8 +57,15 @@ def test_one_sided_outliers_drag_least_squares_but_not_the_robust_start(draw, mo
 
     robust = offset()
     monkeypatch.setattr(start, "CORNER", np.inf)
-    monkeypatch.setattr(start, "moved_to_the_peak", lambda fit, ties: fit)
+    monkeypatch.setattr(start, "peak_of", lambda residuals: 0.0)
     assert robust < 0.2 < 2 < offset()
+
+
+def test_the_start_stands_on_the_peak_when_two_rows_in_five_are_lifted(draw):
+    u, X, y = draw()
+    lifted = np.arange(len(y)) % 5 < 2
+    residuals = started(u, X, y + 15 * lifted, np.ones(len(y)))[1]
+    assert abs(np.median(residuals[~lifted])) < 0.3
 
 
 def test_distrust_keeps_misrecorded_covariates_from_flattening_a_slope(draw):
