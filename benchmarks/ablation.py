@@ -18,8 +18,8 @@ from hard import measure_ours
 from mixed import judge
 from mixed_tables import mixed_table
 from mode_tables import CHANGING, one_peak_sample
-from real import by_ours, cross_validate, scores
-from real_tables import LISTED, real_table
+from real import by_ours, cross_validate, results, scores
+from real_tables import real_table
 from samples import PAPER, SEED, STRESS, draw
 from sharp_designs import SHARP_DESIGNS, sharp_sample
 from store import Row, Run
@@ -112,13 +112,10 @@ def treated(k: int) -> Row:
 
 
 def real(k: int) -> Row:
-    """A real table's held-out kernel score, with the width that the part ``real`` stored."""
-    table, widths = (
-        real_table(LISTED.index[k]),
-        Run().read("real").groupby("table")["h"].first(),
-    )
-    found = cross_validate(table, partial(by_ours, "ModeVCM"))
-    return scores(table, found, widths[LISTED.index[k]])
+    """The kernel score of a real table with no groups or pile, at the stored width."""
+    name, h = list(results(Run()).loc["mgcv"].query("plain")["h"].items())[k]
+    table = real_table(name)
+    return scores(table, cross_validate(table, partial(by_ours, "ModeVCM")), h)
 
 
 def rain(_: int) -> Row:
@@ -146,7 +143,7 @@ GROUPS: dict[str, tuple[Callable[[int], Row], int]] = {
     "placebos": (placebos, 40),
     "treated": (treated, 24),
     "rain": (rain, 1),
-    "real": (real, len(LISTED)),
+    "real": (real, 30),
 }
 
 

@@ -162,14 +162,14 @@ def compared(rows: pd.DataFrame) -> pd.DataFrame:
     columns = {}
     for method, part in rows.groupby("method", sort=False):
         logs, ours = np.log(part["ratio"]), part["warned"].notna().all()
-        intervals = part["coverage"].notna().all()
+        mean, intervals = np.exp(logs.mean()), part["coverage"].notna().all()
         columns[method] = {
             "Tables": len(part),
-            "Kernel score, over mgcv's": f"{np.exp(logs.mean()):.2f} ± {logs.sem():.2f}",
-            "Its median": f"{part['ratio'].median():.2f}",
+            "Kernel score, over mgcv's": f"{mean:.2f} ± {mean * logs.sem():.2f}",
+            "Median of that ratio": f"{part['ratio'].median():.2f}",
             "Fits off the peak": part["off_the_peak"].sum(),
             "90% intervals cover": f"{part['coverage'].mean():.0%}" if intervals else "–",
-            "Their length, over mgcv's": f"{stats.gmean(part['relative_length']):.2f}"
+            "Length of intervals, over mgcv's": f"{stats.gmean(part['relative_length']):.2f}"
             if intervals
             else "–",
             "Tables with impossible values": part["impossible"].sum(),

@@ -8,6 +8,7 @@ from modevcm.datasets.loaders import (
     load_chickweight,
     load_ethanol,
     load_faithful,
+    load_wages,
 )
 
 __all__ = [
@@ -18,4 +19,5 @@ __all__ = [
     "load_chickweight",
     "load_ethanol",
     "load_faithful",
+    "load_wages",
 ]

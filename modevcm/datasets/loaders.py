@@ -105,6 +105,23 @@ def load_faithful() -> pd.DataFrame:
     return _read("faithful")
 
 
+def load_wages() -> pd.DataFrame:
+    """Wages of a random sample from the US Current Population Survey of May 1985.
+
+    Returns
+    -------
+    DataFrame of shape (534, 6)
+        ``wage``, in dollars an hour, is the response, and is skewed. ``experience`` is the
+        index: age less years of ``education``, less six. ``gender``, ``union`` and
+        ``occupation`` are factors.
+
+    Notes
+    -----
+    From Berndt (1991). Taken from ``CPS1985`` in the R package AER (GPL-2 or GPL-3).
+    """
+    return _read("wages")
+
+
 def load_bikeshare() -> pd.DataFrame:
     """Bikes hired from Capital Bikeshare, Washington, in each hour of 2011.
 

@@ -15,6 +15,7 @@ from modevcm.datasets import (
     load_chickweight,
     load_ethanol,
     load_faithful,
+    load_wages,
     loaders,
 )
 
@@ -42,6 +43,12 @@ def test_old_faithful_has_short_and_long_eruptions_and_few_between():
     minutes = load_faithful()["eruptions"]
     assert (len(minutes), minutes.min(), minutes.max()) == (272, 1.6, 5.1)
     assert (minutes < 3).sum() == 97 and minutes.between(2.7, 3.3).sum() < 8
+
+
+def test_the_wages_are_complete_and_skewed():
+    wages = load_wages()
+    assert wages.dropna().shape == (534, 6) and wages["occupation"].nunique() == 6
+    assert (wages["wage"].mean().round(2), wages["wage"].median()) == (9.02, 7.78)
 
 
 def test_precd4_is_one_value_a_man_and_lies_above_his_first_visit():

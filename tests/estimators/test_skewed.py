@@ -7,6 +7,7 @@ import skew
 from numpy.testing import assert_allclose
 
 from modevcm import ModeVCM
+from modevcm.datasets import load_wages
 from tests.estimators.cases import sample
 
 pytestmark = pytest.mark.filterwarnings("ignore")  # every sample counts, flagged or not
@@ -29,6 +30,15 @@ def test_no_fit_collapses_or_hangs_on_a_row_and_the_bands_hold_the_mode(design, 
 def test_a_covariate_that_changes_only_the_noise_is_seldom_given_an_effect(design):
     found = measured(design, 1000, 30)
     assert found["false"].mean() <= 0.1 and found["found"].all()
+
+
+@pytest.mark.parametrize("left_out", range(0, 534, 60))
+def test_the_likeliest_wage_lies_among_the_wages_and_rises_with_education(left_out):
+    X = load_wages().drop(index=left_out)
+    wage = X.pop("wage")
+    fit = ModeVCM("experience").fit(X, wage)
+    assert 0.2 < np.mean(wage < fit.predict(X)) < 0.4
+    assert fit.effects_["education"] != "zero"
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -20,7 +20,7 @@ from modevcm.core.mode_vcm.rounding import Ties
 from modevcm.core.mode_vcm.scale import Scales, VarianceFunction, fit_scales
 from modevcm.core.mode_vcm.shift import choose_shift
 from modevcm.core.mode_vcm.start import robust_start
-from modevcm.core.mode_vcm.valley import SecondPeak, second_peak, unrounded
+from modevcm.core.mode_vcm.valley import SecondPeak, crossed_valley, second_peak, unrounded
 from modevcm.core.mode_vcm.weights import (
     effective_weights,
     mallows_weights,
@@ -81,14 +81,15 @@ def fit_mode(
             # 3. From a sample that follows the weights, learn each row's scale (scale.py).
             bad, deff = bad_leverage(fit, mallows, scales), repeats * fit.design_effect
             usual = without(sample, bad | beyond)
-            if len(history) < LEARNING_ROUNDS:  # the start's misfit is no proof of more noise
+            if len(history) < LEARNING_ROUNDS:
+                # The start's misfit can pass for noise, so the first round halves the evidence.
                 scales = fit_scales(fit, usual, scales, ties, deff * (1 if history else 2))
             # 4. Choose the kernel, and calibrate it to act as a log likelihood (bandwidth.py).
             errors, noisy = fit.errors / scales.rows, scales.among(usual)
             unit, sound = ties.scale(errors[noisy], noisy), scales.among(without(sample, bad))
             kernel = choose_kernel(errors[sound], unit, ties.step)
             loss = kernel_loss(y, kernel, scales.rows, weights * np.where(bad, mallows**2, 1))
-            # 5. Where narrow kernels disagree with it, move its peak to the mode (shift.py).
+            # 5. Where narrow kernels disagree with it, move the fit to their peak (shift.py).
             shift = choose_shift(fit.design, errors, scales, sound, kernel, deff)
             moved, offsets = shift.at(fit.design, scales.rows)
             loss = replace(loss, y=y + moved, offsets=offsets, working=independent)
@@ -108,7 +109,10 @@ def fit_mode(
         errors = unrounded(fit.residuals + y - fit.loss.y, blur) / kernel.unit
         some = subsample(scales.among(sample))
         found = second_peak(u, X, errors, scales.rows, some, deff)
-        other_peak = found or other_peak
+        if not (other_peak := found or other_peak):
+            effects = X[some] * fit.design.bases.curves(fit.gamma, u[some]) / kernel.unit
+            effects[:, 1:] += effects[:, :1]  # a term and the intercept may cross it together
+            other_peak = crossed_valley(errors, effects, some, deff)
         if not found or found.share < RIVAL or np.array_equal(found.rows, beyond):
             break
         beyond = found.rows

@@ -15,7 +15,7 @@ from modevcm.core.mode_vcm.scale import Scales
 from modevcm.core.splines import design_matrix
 
 LOOSER = 2.5  # a band allows for prior variances this many times those of the fit
-REACH = 4.5  # steps of the shift: how far a peak at an edge lies beyond a kernel's
+REACH = 4.5  # steps of the shift: how far a mode at an edge can lie from a kernel's peak
 MOST_ERRORS = 4000  # kept for prediction intervals; more are reduced to quantiles
 
 
@@ -84,7 +84,10 @@ class Quadratic:
         return cls(gram, moment, middle + loadings @ loadings.T, REACH * step)
 
     def posterior(self, model: Model) -> Posterior:
-        """The fit of any model, by one Newton step."""
+        """The fit of any ``model`` by one Newton step: γ = V moment, with V = (gram + Λ⁻¹)⁻¹.
+
+        Λ is the prior covariance, and only the model's free entries take part.
+        """
         free, prior = model.free[model.span], model.precision[model.free]
         V = inverse(self.gram[free][:, free] + np.diag(prior))
         gamma, bias = np.zeros((2, *model.free.shape))

@@ -24,8 +24,8 @@ class Loss:
 
     ``weights`` maps residuals to precisions, which overstate the loss's curvature by the
     factor ``rho``. ``unit`` is the typical noise, the unit of the priors. The precisions
-    include the ``row_weights``. ``working`` is the errors' working covariance. ``y`` may
-    also be off by a standard normal multiple of each column of ``offsets``.
+    include the ``row_weights``. ``working`` is the errors' working covariance. ``y`` holds
+    the shift, whose error is a standard normal multiple of each column of ``offsets``.
     """
 
     y: Vector

@@ -86,7 +86,10 @@ def candidates(sizes: list[int]) -> Model:
 
 
 def first_model(u: Vector, X: Matrix, known: Known) -> tuple[Bases, Model]:
-    """Every term in the coarsest basis, and with the simplest label that it may have."""
+    """The first bases for the index u and the columns X, and the model that a fit starts from.
+
+    Every term has the coarsest basis, and the simplest label that ``known`` allows it.
+    """
     coarsest = quantile_basis(u, cyclic=known.cyclic)
     bases = Bases((coarsest, *(covariate_basis(X, j) for j in known.curved)))
     span = np.tile(np.arange(bases.size) < len(coarsest.G), (X.shape[1], 1))

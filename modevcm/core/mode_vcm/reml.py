@@ -143,9 +143,10 @@ def may_be_serial(fit: Estimate, scores: Vector, visits: Visits) -> bool:
 
 
 def nugget_factors(u: Vector, scale: Vector) -> Vector:
-    """The part of each row's variance that does not follow the index, and so is the nugget's.
+    """The square of each row's ``scale`` over the typical scale near it on the index u.
 
-    If a covariate scaled the errors that rows share, those could hide its effect.
+    This part of the variance multiplies only the nugget. If a covariate scaled the errors that
+    rows share, those errors could hide the covariate's effect.
     """
     return (scale / local_sizes(u, scale)) ** 2
 

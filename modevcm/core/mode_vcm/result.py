@@ -156,14 +156,16 @@ class ModalFit:
     def band(
         self, u: Vector, contrasts: Matrix, level: float, whole: bool, column: int | None = None
     ) -> tuple[Matrix, Matrix]:
-        """What to add to each cᵀα(u) for the two edges of its band, a column each."""
+        """What to add to cᵀα(u) for the two edges of its band, for each row c of ``contrasts``.
+
+        With the chance ``level`` the band holds the curve at one point, or if ``whole`` at all.
+        """
         B, multiples = self.bases(u, column), stats.t.ppf((1 + level) / 2, self.residual_df)
         if whole:
             multiples = self.whole_curve_multiples(contrasts, level, column)
         errors = np.sqrt(np.column_stack([self.full.variance(B, c) for c in contrasts]))
-        offset, bias = B @ contrasts.dot(
-            [self.full.gamma - self.gamma, self.full.bias]
-        ).transpose(1, 2, 0)
+        offset = B @ (contrasts @ (self.full.gamma - self.gamma)).T
+        bias = B @ (contrasts @ self.full.bias).T
         return band_around(offset, bias, multiples * errors)
 
     def mode_band(self, rows: Rows, versus: Rows | None, level: float) -> tuple[Vector, Vector]:

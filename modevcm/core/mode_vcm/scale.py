@@ -1,8 +1,7 @@
 """The noise's scale in each row, which sets that row's bandwidth and weight.
 
-The log scale is a second predictor. It has a curve along the index, in the first basis, and
-constant terms for the fitted value and the covariates. The search for labels picks among them.
-Chapter 12 derives it.
+The log scale is a second predictor. Its terms follow the index, the fitted value and the
+covariates, and the search for labels picks among them. Chapter 12 derives it.
 """
 
 from dataclasses import dataclass
@@ -39,9 +38,8 @@ def covariate_features(x: Matrix) -> Matrix:
 
 def tabulated(places: Vector, logs: Vector) -> Points:
     """A curve of the log scale at a few quantiles of the ``places`` at which it is known."""
-    some = np.argsort(places)[
-        np.linspace(0, len(places) - 1, STORED_PLACES).round().astype(int)
-    ]
+    ranks = np.linspace(0, len(places) - 1, STORED_PLACES).round().astype(int)
+    some = np.argsort(places)[ranks]
     return places[some], logs[some]
 
 
@@ -53,7 +51,7 @@ class VarianceFunction:
     coef: tuple[float, ...] = (0.0,)
     by_index: Points = NO_CURVE
     by_fit: Points = NO_CURVE
-    floor: float = FLOOR  # above 1 if rounding hides the typical row's noise
+    floor: float = FLOOR  # a pickle of format 3 may hold a higher one, for a rounded response
     ceiling: float = 1.0  # the largest scale of a fitted row
 
     def at(self, u: Vector, X: Matrix, fitted: Vector) -> "Scales":
@@ -86,13 +84,13 @@ class Scales:
         return without(rows, ~self.noisy)
 
 
-def scale_steps(z: Vector, noisy: Mask) -> Vector:
-    """The change of log scale that each standardised error z asks for, under a t likelihood.
+def scale_steps(e: Vector, noisy: Mask) -> Vector:
+    """The change of log scale that each standardised error e asks for, under a t likelihood.
 
-    With ξ = z² / (3 + z²), the step is (ξ - mean ξ) / mean 2ξ(1 - ξ), equation (a) of chapter
+    With ξ = e² / (3 + e²), the step is (ξ - mean ξ) / mean 2ξ(1 - ξ), equation (a) of chapter
     12. The means are over the ``noisy`` rows.
     """
-    share = z**2 / (DEGREES + z**2)
+    share = e**2 / (DEGREES + e**2)
     slope = max(2 * float(np.mean((share * (1 - share))[noisy])), 0.05)
     return (share - share[noisy].mean()) / slope
 
@@ -109,7 +107,7 @@ def regress_log_scale(
 ) -> Vector:
     """The coefficients of the errors' log scale on the columns F, which ``model`` spans.
 
-    Fisher scoring starts from the log scales ``logs``, and picks the terms anew at each step.
+    Newton's method starts from the log scales ``logs``, and picks the terms anew at each step.
     The errors off the ``heap`` set the unit, since those on it would shrink it to nothing.
     ``deff`` is the design effect of the rows.
     """
@@ -139,10 +137,8 @@ def fit_scales(
     design, fitted, rows = fit.design, fit.loss.y - fit.residuals, subsample(sample)
     grain, u = FLOOR * fit.loss.unit, design.u[rows]  # fitted values within a grain are tied
     values = grain * np.round(fitted[rows] / grain)
-    B, jumps = (
-        design.bases.parts[0](u)[:, : WAVES + 1],
-        np.where(u[:, None] > quantiles(u, n_bins(len(u)))[1:-1], 1, -1),
-    )
+    B = design.bases.parts[0](u)[:, : WAVES + 1]
+    jumps = np.where(u[:, None] > quantiles(u, n_bins(len(u)))[1:-1], 1, -1)
     waves = np.cos(np.pi * np.outer((rankdata(values) - 0.5) / len(u), range(1, WAVES + 1)))
     F = np.hstack([B, jumps, waves, covariate_features(design.X[rows, 1:])[1:].T])
     sizes = [B.shape[1], *[1] * jumps.shape[1], WAVES, *[1] * 2 * (design.X.shape[1] - 1)]

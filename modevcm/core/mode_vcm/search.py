@@ -18,7 +18,7 @@ from modevcm.core.mode_vcm.model import VAGUE, Model
 
 DECISIVE_GAIN = 20.0  # in log odds: such a term is added without waiting for its turn
 FEW_COVARIATES = 6  # the priors are those for this many covariates, even if there are fewer
-INFORMATION_CAP = 15.0  # rows, times the square of the number of covariates
+INFORMATION_CAP = 2.5  # rows, times the cube of the number of covariates
 
 Data = tuple[Matrix, Matrix]  # information, and a column of scores for each moment
 
@@ -94,7 +94,7 @@ def weigh_labels(
     """For like terms: the log Bayes factors of a constant and a curve, and the curve's prior.
 
     Each term has ``width`` columns, which share one prior. Its ``information`` and ``score``
-    are in units of the noise, and are divided by its ``inflation``, as its tests are. The
+    are in units of the noise, and are divided by the design effects ``inflation``. The
     priors are in units of the noise too, until the term's information S exceeds ``cap`` rows.
     From there they shrink by √(cap / S), along with its standard error. Otherwise ever more
     rows would call a term zero at an ever smaller p-value, which is Lindley's paradox.
@@ -138,13 +138,16 @@ def search(
 ) -> Model:
     """Change the label that gains the most evidence, until no change gains any.
 
-    The log likelihood is momentᵀγ - γᵀ gram γ / 2, and ``unit`` is the typical noise. A
+    The log likelihood is momentᵀγ - γᵀ gram γ / 2, and ``unit`` is the unit of the priors,
+    usually the typical noise. ``inflation`` has two design effects for each term, which divide
+    the data on its constant and on its curve. The search starts from the labels of ``model``. A
     ``quick`` search tries one spectrum, and does not check its last change.
     """
     sizes, firsts, seen = model.span.sum(axis=1), [term[0] for term in model.terms], set()
     vague = VAGUE * (gram.diagonal()[np.cumsum(sizes) - sizes, None] + 1 / unit**2)
     filled, alike = np.arange(sizes.max()) < sizes[:, None], dict[tuple[int, int], list[int]]()
     allowed, p = model.allowed[firsts], max(len(firsts) - 1, FEW_COVARIATES)
+    cap = INFORMATION_CAP * p**3
     for j, term in enumerate(model.terms):
         alike.setdefault((len(term), sizes[term[0]]), []).append(j)
     while (state := model.labels.tobytes()) not in seen:
@@ -154,17 +157,14 @@ def search(
         variances = np.full((len(data), sizes.max()), np.inf)
         for (width, q), js in alike.items():
             S, s = (np.array([data[j][k] for j in js]) for k in (0, 1))
-            weighed = weigh_labels(
-                S * unit**2, s * unit, width, inflation[js], INFORMATION_CAP * p**2, quick
-            )
+            weighed = weigh_labels(S * unit**2, s * unit, width, inflation[js], cap, quick)
             constant[js], curve[js], variances[js, 1:q] = weighed
         evidence = np.where(allowed, label_odds(constant, curve, ~allowed[:, ZERO], p), -np.inf)
         gain = evidence.max(axis=1) - evidence[np.arange(len(data)), labels]
         # correlated terms can claim the same signal, so we make only the best change,
         # and any decisive additions of terms that may vary, which a later pass can take out
-        change = (
-            (gain > max(DECISIVE_GAIN, gain.max() / 3)) & (labels == ZERO) & allowed[:, VARYING]
-        )
+        decisive = gain > max(DECISIVE_GAIN, gain.max() / 3)
+        change = decisive & (labels == ZERO) & allowed[:, VARYING]
         change[gain.argmax()] = True
         labels = np.where(change, evidence.argmax(axis=1), labels)
         precision = np.zeros(model.span.shape)

@@ -3,7 +3,8 @@
 Under skewed noise a wide kernel is precise but misses the mode. The shift is a small regression
 of the wide fit's errors with a narrow kernel. It has only those features along which the two
 kernels clearly disagree (Lepski's method), and only along those does the fit lose precision.
-Chapter 12 derives it.
+Chapter 12 derives it. A *design effect* is the factor by which dependent or repeated rows
+inflate a variance, and is 1 for independent rows.
 """
 
 from dataclasses import dataclass, field
@@ -29,7 +30,7 @@ INFLATION = 1.4  # divides the evidence for a term, since a needless one costs m
 SCALE_TERM_INFLATION = 0.4  # a covariate that changes the noise's scale often changes its shape
 
 Feature = tuple[int, int, int]  # a column of X, a function of u, and 1 if in units of y
-COMMON: Feature = 0, 0, 0
+COMMON: Feature = 0, 0, 0  # one shift for all the rows, and always the first feature
 
 
 def feature_matrix(features: tuple[Feature, ...], design: Design, scale: Vector) -> Matrix:
@@ -116,7 +117,8 @@ def peak_shift(
     near = climb(wide, np.sqrt(2) * h)
     for width in h / np.sqrt([1, 2, 4]):
         far, near = near, climb(near, width)
-        # The narrower kernel sees too much curvature at any peak that chance has made.
+        # At its own peak the narrower kernel overstates the curvature, which would understate
+        # the error. So the sandwich takes the curvature of the wider of the two.
         curvature = F.T * -kernel_curvature(errors - F @ far, np.sqrt(2) * width) @ F
         scores = F * kernel_slope(errors - F @ near, width)[:, None]
         influence = scores @ inverse(curvature + 1e-6 / width**3 * F.T @ F)
@@ -138,7 +140,8 @@ def choose_shift(
     """Find the shift of a fit with this ``kernel``, from its errors over their rows' scales.
 
     Only the rows of the ``sample`` count, and their design effect is ``deff``. With m rows for
-    each feature, the shift's bandwidth is 0.9 m^(-1/7) robust scales.
+    each feature, the shift's bandwidth starts at 0.9 m^(-1/7) robust scales, and at no
+    more than the narrow bandwidth of the test.
     """
     narrow = max(min(kernel.unit, kernel.bandwidth / 2), kernel.finest)
     if narrow >= kernel.bandwidth:

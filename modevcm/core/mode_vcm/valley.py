@@ -91,3 +91,25 @@ def second_peak(
             beyond = (low <= x) & (x <= high) & (side * values > side * place)
             return SecondPeak(beyond, beyond[rows].sum() / parts[part].sum(), j, limits[part])
     return None
+
+
+def crossed_valley(
+    errors: Vector, effects: Matrix, rows: Integers, deff: float
+) -> SecondPeak | None:
+    """Look for a valley that the fit itself crosses, and so smears over its own errors.
+
+    ``effects`` has a column for each of some parts of the fit, in some ``rows``. A row lands
+    beyond a part's middle by its error less its distance from there. Under one peak, fewer
+    land further on.
+    """
+    low, high = np.sort(effects, axis=0)[[len(rows) // 10, -1 - len(rows) // 10]]
+    to_middle = ((low + high) / 2 - effects).T[high - low > 1]
+    landings = np.maximum(np.sign(to_middle) * errors[rows] - abs(to_middle), 0)
+    whole = np.ones((1, len(rows)), dtype=bool)
+    for landed in landings[np.mean(landings > 0, axis=1) > 2 * LEAST_SHARE]:
+        if found := deepest_valley(landed, whole, margins_of(whole, deff)):
+            across, upwards = landed > found[1], errors[rows] > 0
+            beyond = np.zeros(len(errors), dtype=bool)
+            beyond[rows] = across & (upwards == (upwards[across].mean() > 0.5))
+            return SecondPeak(beyond, beyond[rows].mean(), 0, np.array([-np.inf, np.inf]))
+    return None

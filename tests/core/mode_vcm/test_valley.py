@@ -6,6 +6,7 @@ from scipy import stats
 
 from modevcm.core.mode_vcm.valley import (
     MARGIN,
+    crossed_valley,
     deepest_valley,
     second_peak,
     unrounded,
@@ -53,3 +54,22 @@ def test_a_peak_in_part_of_the_rows_is_found_where_the_pool_hides_it(column):
     found = second_peak(u, X, errors, np.ones(n), np.arange(n), 1.0)
     assert found.column == column and there[found.rows].mean() > 0.95
     assert found.share == pytest.approx(0.5, abs=0.1)
+
+
+def test_a_valley_that_the_fit_crosses_is_seen_from_the_middle_of_the_term():
+    rng, rows = np.random.default_rng(0), np.arange(800)
+    u = np.sort(rng.random(800))
+    share = stats.logistic.cdf(6 * u - 3)
+    effect, upper = 7 * stats.logistic.cdf(12 * u - 6), rng.random(800) < share
+    errors = 7 * upper + rng.normal(0, 1 + upper) - effect
+    found = crossed_valley(errors, effect[:, None], rows, 1.0)
+    assert len(set(upper[found.rows])) == 1 and 0.05 < found.share < 0.15
+
+
+@pytest.mark.parametrize("law", [stats.cauchy(), stats.uniform(-4, 8), stats.expon(0, 3)])
+def test_a_jump_in_the_mode_is_no_valley_that_is_crossed(law):
+    effect, samples = (
+        np.repeat([[0.0], [5.0]], 400, axis=0),
+        law.rvs((100, 800), random_state=0),
+    )
+    assert sum(bool(crossed_valley(each, effect, np.arange(800), 1.0)) for each in samples) <= 2
