@@ -112,4 +112,8 @@ def false_effects(run: Run) -> pd.DataFrame:
     rows = run.read("skew").loc[lambda rows: rows["design"].isin(IDLE)]
     means = rows.groupby(["design", "n"], sort=False)[["false", "found"]].mean()
     cells = means["false"].map("{:.0%}".format) + means["found"].map(" ({:.0%})".format)
-    return cells.unstack(sort=False).rename(columns="{:,} rows".format).rename_axis("the idle covariate changes")
+    return (
+        cells.unstack(sort=False)
+        .rename(columns="{:,} rows".format)
+        .rename_axis("the idle covariate changes")
+    )

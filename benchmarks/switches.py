@@ -18,7 +18,7 @@ from modevcm.core.mode_vcm.evidence import curve_evidence
 from modevcm.core.mode_vcm.irls import Estimate, Loss, select_and_fit
 from modevcm.core.mode_vcm.model import Model, candidates, first_model
 from modevcm.core.mode_vcm.scale import WAVES
-from modevcm.core.mode_vcm.shift import INFLATION, Feature, Shift, disagreeing_features
+from modevcm.core.mode_vcm.shift import Feature, Shift, disagreeing_features
 
 
 def by_mean_square(rough: Kernel, errors: Vector) -> Kernel:
@@ -93,7 +93,7 @@ SWITCHES: dict[str, dict[str, Any]] = {
     "Calibration": {"bandwidth.calibrate": by_mean_square},
     "Shift to the mode": {"fit.choose_shift": lambda *_: Shift()},
     "A shift that follows the terms": {"shift.disagreeing_features": common_alone},
-    "Less evidence for a scale's covariates": {"shift.SCALE_TERM_INFLATION": INFLATION},
+    "Less evidence for a scale's covariates": {"shift.SCALE_TERM_INFLATION": 1.0},
     "Narrowing while the peak moves": {"shift.STEP_Z": np.inf},
     "Labels that allow for the shift's error": {"fit.select_and_fit": without_doubt},
     "Refinement": {"fit.refine": unchanged, "start.refine": unchanged},

@@ -1,5 +1,7 @@
 """Bands hold whatever the label, for coefficients, for modes and for contrasts."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -27,8 +29,8 @@ def new():
 
 @pytest.mark.filterwarnings("ignore::modevcm.FitWarning")
 @pytest.mark.parametrize("size", [1, 2, 3])
-@pytest.mark.filterwarnings("ignore::modevcm.FitWarning")  # every sample counts, flagged or not
 def test_bands_cover_an_effect_that_is_too_weak_for_a_label(size):
+    warnings.filterwarnings("ignore", ".*second peak")  # every sample counts, flagged or not
     error, covered, widths, labels = 0.3 / np.sqrt(200), [], [], []
 
     def effects(u):

@@ -1,6 +1,7 @@
 """Finding the index, and indexes of dates, durations and few values."""
 
 import re
+import warnings
 from datetime import UTC, datetime, time
 
 import numpy as np
@@ -249,8 +250,8 @@ def test_a_daily_cycle_takes_times_of_day(period, london):
         ("1D", time(8, tzinfo=UTC)),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*finer detail")  # a daily wave, under the wrong period
 def test_a_time_of_day_that_fixes_no_place_is_refused(period, asked, london):
+    warnings.filterwarnings("ignore", ".*finer detail")  # a daily wave, under another period
     fit = ModeVCM(period=period).fit(*london)
     with pytest.raises(ValueError, match=r"Cannot read .* also takes times of day, if"):
         fit.coef_at(asked)

@@ -26,7 +26,7 @@ SHAPE_FUNCTIONS = 4  # the smoothest functions of the index, which the noise's s
 SKEW_Z = 3.0  # standard errors of the mean gap, beyond which the noise is skewed
 FEATURE_Z = 2.0  # standard errors that a chosen term's feature needs
 STEP_Z = 1.5  # standard errors of a step, beyond which the kernel narrows again
-INFLATION = 1.4  # divides the evidence for a term, since a needless one costs much precision
+CURVE_INFLATION = 1.4  # divides the data on a curve, since a needless one costs much precision
 SCALE_TERM_INFLATION = 0.4  # a covariate that changes the noise's scale often changes its shape
 
 Feature = tuple[int, int, int]  # a column of X, a function of u, and 1 if in units of y
@@ -88,7 +88,7 @@ def disagreeing_features(
     p, size = design.X.shape[1], min(SHAPE_FUNCTIONS, len(design.bases.parts[0].G))
     features = tuple((j, k, int(j > 0)) for j, k in np.ndindex(p, size))
     F, variance = feature_matrix(features, design, scale), deff * np.mean(gaps**2) + 1e-300
-    inflation = np.full((p, 2), INFLATION)
+    inflation = np.full((p, 2), [1.0, CURVE_INFLATION])
     inflation[list(scale_columns), 0] = SCALE_TERM_INFLATION
     _, coef = auxiliary_regression(F, gaps, variance, candidates([size] * p), inflation)
     kept = np.linalg.norm(F * coef, axis=0) > FEATURE_Z * np.sqrt(variance)
