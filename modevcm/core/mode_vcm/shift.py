@@ -21,6 +21,7 @@ from modevcm.core.mode_vcm.design import Design
 from modevcm.core.mode_vcm.model import candidates
 from modevcm.core.mode_vcm.robust import subsample
 from modevcm.core.mode_vcm.scale import Scales
+from modevcm.core.mode_vcm.weights import without
 
 SHAPE_FUNCTIONS = 4  # the smoothest functions of the index, which the noise's shape may follow
 SKEW_Z = 3.0  # standard errors of the mean gap, beyond which the noise is skewed
@@ -146,6 +147,8 @@ def choose_shift(
     narrow = max(min(kernel.unit, kernel.bandwidth / 2), kernel.finest)
     if narrow >= kernel.bandwidth:
         return Shift()
+    # Quiet rows whose noise is lost in the rounding sit on one value, which is no peak.
+    sample = without(sample, scales.rows < min(kernel.step / kernel.unit, 0.25))
     rows = subsample(sample)
     features = disagreeing_features(
         disagreement(errors[rows], narrow, kernel.bandwidth),
