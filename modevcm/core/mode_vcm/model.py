@@ -79,7 +79,11 @@ def simplest_model(span: Mask, allowed: Mask, term_of: Integers, n: int) -> Mode
 
 
 def candidates(sizes: list[int]) -> Model:
-    """A constant intercept alone, among terms that have so many functions of the index each."""
+    """The first model of an auxiliary regression, whose term j has ``sizes[j]`` columns.
+
+    Term 0 is the intercept and starts as a constant. The other terms start as zero, and a term
+    may vary only if it has more than one column.
+    """
     span, terms = np.arange(max(sizes)) < np.c_[sizes], np.arange(len(sizes))
     allowed = np.column_stack([terms > 0, span[:, 0], np.greater(sizes, 1)])
     return simplest_model(span, allowed, terms, 1)
