@@ -167,7 +167,8 @@ def test_the_hint_to_scroll_can_be_seen_and_the_end_can_be_read(page, theme):
     page.locator("article details").evaluate_all("all => all.forEach(d => d.open = true)")
     for kind in ("pre", ".output:has(table)"):
         box = page.locator(f"article {kind}.scrolls").first
-        with Image.open(BytesIO(box.screenshot())) as image:
+        picture = box.screenshot(animations="disabled")  # a fold that has just opened fades in
+        with Image.open(BytesIO(picture)) as image:
             height = 28 if kind == "pre" else 14  # of the hint, with what is above it
             darkest, lightest = image.convert("L").crop((4, 2, 120, height)).getextrema()
         assert lightest - darkest > 100, kind
