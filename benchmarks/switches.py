@@ -43,8 +43,8 @@ def unchanged(first: Any, *_: Any) -> Any:
 
 
 def without_spread(visits: Visits, kept: Mask, *scales: Vector, only: Any = Visits.only) -> Any:
-    """Leave any change of scale along the index to the scale model."""
-    return only(visits, kept, *scales[:1])
+    """Leave any change of scale to the scale model."""
+    return replace(only(visits, kept, *scales), spread=1.0)
 
 
 def without_doubt(design: Any, model: Any, loss: Loss, residuals: Vector) -> Estimate:
@@ -86,6 +86,7 @@ SWITCHES: dict[str, dict[str, Any]] = {
     "Rows without noise set apart": {
         "scale.Scales.noisy": property(lambda self: self.logs < np.inf)
     },
+    "Less evidence for the first scales": {"fit.START_INFLATION": 1.0},
     "Scales frozen after four rounds": {"fit.LEARNING_ROUNDS": np.inf},
     "Rounding": {"rounding.rounding_step": lambda *_: 0.0},
     "The kernel's mean over an interval": {"bandwidth.interval_kernel": normal_kernel},
@@ -107,7 +108,6 @@ SWITCHES: dict[str, dict[str, Any]] = {
         "components.Visits.only": without_spread,
     },
     "Covariance given every trend": {"reml.mean_model": lambda fit: fit.model.free},
-    "Covariates scale only the nugget": {"reml.nugget_factors": lambda u, _: np.ones(len(u))},
     "Design effect on the noise": {"irls.Estimate.design_effect": 1.0},
     "Evidence discounted by cluster scores": {
         "irls.cluster_inflation": lambda gram, scores, model, n: np.ones((len(model.terms), 2))
@@ -116,7 +116,11 @@ SWITCHES: dict[str, dict[str, Any]] = {
     "A smoothness for each curve": {"search.curve_evidence": unshrunk},
     "Restart without a second peak": {"fit.RIVAL": np.inf},
     "Sandwich": {"inference.sandwich": unchanged},
-    "Bands that reach to the steep side": {"inference.REACH": 0.0},
+    "Bands that reach to the steep side": {
+        "inference.REACH": 0.0,
+        "inference.ROUNDED_REACH": 0.0,
+    },
+    "A further reach under rounding": {"inference.ROUNDED_REACH": 0.0},
     "Bands from the full model": {"result.full_model": unchanged},
 }
 

@@ -77,11 +77,12 @@ def ask_the_response(fit: ModalFit, rows: Rows, far: Mask, j: int) -> list[Mask]
     """
     u, X, y = rows.u[far], rows.x[far], rows.y[far]
     ordinary = X * (np.arange(X.shape[1]) != j)
-    noise = OUTLIER * fit.kernel.unit * fit.scale_and_shift(u, ordinary)[0]
+    at_the_mean = fit.fitted(u, ordinary)
+    noise = OUTLIER * fit.kernel.unit * fit.scale_and_shift(u, ordinary, at_the_mean)[0]
     residuals = y - fit.fitted(u, X)
     misses = [
         residuals - residuals.clip(*fit.mode_band((u, X), None, LEVEL)),
-        y - fit.fitted(u, ordinary),
+        y - at_the_mean,
     ]
     verdicts = [far.copy(), far.copy()]
     for verdict, miss in zip(verdicts, misses):

@@ -10,6 +10,7 @@ import pandas as pd
 from modevcm.checks.findings import Finding
 from modevcm.core.arrays import Integers, Mask, Matrix, Vector
 from modevcm.core.labels import LABEL_NAMES, ZERO
+from modevcm.core.mode_vcm.robust import evenly_spaced
 from modevcm.inputs.containers import as_values
 from modevcm.inputs.factors import Factor, against_references, code_factors
 from modevcm.inputs.gaps import Gap, warn_of_gaps
@@ -23,8 +24,7 @@ RUG_MARKS = 500
 
 def rug_marks(values: Vector) -> Vector:
     """A few hundred values that show where the rows lie, the two ends among them."""
-    ranks = np.linspace(0, len(values) - 1, min(len(values), RUG_MARKS)).round().astype(int)
-    return np.unique(np.sort(values)[ranks])
+    return np.unique(evenly_spaced(np.sort(values), RUG_MARKS))
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ from modevcm.core.mode_vcm.inference import Posterior, shortest_interval
 from modevcm.core.mode_vcm.model import Model
 from modevcm.core.mode_vcm.result import ModalFit
 from modevcm.core.mode_vcm.scale import NO_CURVE, Scales, VarianceFunction
-from modevcm.core.mode_vcm.shift import COMMON, Shift
+from modevcm.core.mode_vcm.shift import Shift
 from modevcm.core.two_step import Round
 from modevcm.reports.choices import SKEWED, modal_choices, two_step_choices
 from modevcm.state.fit import FitState
@@ -118,7 +118,7 @@ def early_fit(old: Any) -> ModalFit:
             (), (-profile.typical,), profile.by_index, profile.by_fit, ceiling=np.inf
         ),
     )
-    shift = Shift((COMMON,), np.array([old.shift]), np.zeros((1, 0)))
+    shift = Shift(((0, 0, 0),), np.array([old.shift]), np.zeros((1, 0)))  # common to all rows
     dependence = Dependence(*vars(getattr(old, "dependence", None) or Stored()).values())
     no_tests: Any = None
     noise = Kernel(old.unit, old.bandwidth), shift, scale, scale, dependence

@@ -119,6 +119,28 @@ def test_a_change_from_baseline_has_no_effect_at_baseline(digits):
     assert fit.summary().facts["Subjects"].startswith("120 in id")
 
 
+def test_a_covariate_keeps_its_effect_on_small_counts():
+    for seed in range(15):
+        rng, X, _ = table(2000, seed)
+        with warnings.catch_warnings(action="ignore", category=FitWarning):
+            fit = ModeVCM().fit(X, rng.poisson(np.exp(0.5 * X["a"] - 0.3)))
+        assert fit.coef_at(X["u"])["a"].mean() > 0.2  # the mean's slope averages 0.42
+
+
+@pytest.mark.parametrize(("noise", "widest"), [("exponential", 2.0), ("standard_normal", 0.5)])
+def test_the_band_holds_a_mode_that_coarse_rounding_hides(noise, widest):
+    covered, widths = [], []
+    for seed in range(15):
+        rng, X, signal = table(1500, seed)
+        y = signal + 3 * X["u"] + getattr(rng, noise)(size=1500)
+        with warnings.catch_warnings(action="ignore", category=FitWarning):
+            fit = ModeVCM().fit(X, 2.5 * np.round(y / 2.5))
+        lower, upper = (edge["intercept"].to_numpy() for edge in fit.bands(X["u"]))
+        covered.append((3 * X["u"]).between(lower, upper).mean())
+        widths.append(np.mean(upper - lower))
+    assert np.mean(covered) > 0.8 and np.median(widths) < widest
+
+
 @settings(max_examples=150)
 @given(st.data())
 def test_a_small_tied_table_gets_finite_answers_or_our_own_error(data):

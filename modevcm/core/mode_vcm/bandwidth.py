@@ -20,15 +20,10 @@ class Kernel:
 
     unit: float  # the robust scale of that noise
     bandwidth: float
-    step: float = 0.0  # of the response's rounding
+    step: float = 0.0  # of the response's rounding. A narrower kernel would peak on its grid
     sigma: float = 0.0  # of the noise before that rounding
     height: float = 1.0  # makes the weights act as precisions
     rho: float = 1.0
-
-    @property
-    def finest(self) -> float:
-        """The least bandwidth that does not see the rounding's steps."""
-        return self.step / 2 * max(self.step / self.unit, 1)
 
     def weights(self, residuals: Vector) -> Vector:
         """The kernel's weights. A rounded row has the mean score over its interval."""
@@ -54,7 +49,7 @@ def choose_kernel(errors: Vector, unit: float, step: float = 0.0) -> Kernel:
     rough = Kernel(
         unit, 0.0, step, noise_behind(subsample(errors), step, unit) if step else 0.0
     )
-    h = choose_bandwidth(subsample(errors), np.maximum(fine * BANDWIDTHS, rough.finest))
+    h = choose_bandwidth(subsample(errors), np.maximum(fine * BANDWIDTHS, step))
     return calibrate(replace(rough, bandwidth=h), errors)
 
 

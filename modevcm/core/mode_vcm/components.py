@@ -20,16 +20,16 @@ FEWEST_BLOCKS = 12
 class Visits:
     """Some ``rows``, by subject and then by time. A series is a single subject.
 
-    A subject's random slope runs along ``place``, which is in [0, 1]. The nugget's variance
-    is multiplied by ``noisiness``. Along the index, the noise's scale follows ``spread``.
+    A subject's random slope runs along ``place``, which is in [0, 1]. Each row's noise has the
+    scale ``spread``, and its nugget's variance is multiplied by ``noisiness``.
     """
 
     rows: Integers
     subject: Integers
     time: Vector
     place: Vector
-    noisiness: Vector | float = 1.0
     spread: Vector | float = 1.0
+    noisiness: Vector | float = 1.0
 
     @classmethod
     def of(cls, u: Vector, known: Known, order: Integers) -> "Visits":
@@ -40,7 +40,7 @@ class Visits:
         return cls(rows, subject[rows], time[rows], (time if known.cyclic else u)[rows])
 
     def only(self, kept: Mask, *scales: Vector) -> "Visits":
-        """Those of the table's rows that are marked, given any noisiness and spread of all."""
+        """Those of the table's rows that are marked, given any spread and noisiness of all."""
         kept = kept[self.rows]
         own = (each[self.rows[kept]] for each in scales)
         return Visits(
@@ -109,7 +109,7 @@ class Components:
 
     The AR(1) errors have the standard deviation ``start`` at time 0, or else are stationary.
     R describes the errors over their scale, times their spread to the power ``raw``. So if
-    that is 1, any change of the scale along the index is for R's own parts to explain.
+    ``raw`` is 1, any change of the scale is for R's own parts to explain.
     """
 
     nugget: float = 1.0

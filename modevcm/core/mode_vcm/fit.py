@@ -31,6 +31,9 @@ from modevcm.core.mode_vcm.weights import (
 
 MAX_STARTS, MAX_ROUNDS = 3, 30
 LEARNING_ROUNDS = 4  # then the scales stay, or they and the fit could chase each other
+START_INFLATION = (
+    2.0  # divides the first round's evidence for scales: misfit can pass for noise
+)
 SETTLED = 0.3  # standard errors: two rounds whose fits are this close agree
 SUSPECT = 2.5  # robust scales: the error beyond which a far-off covariate is distrusted
 RIVAL = 0.25  # a second peak with this share of its rows can pull a fit off the first
@@ -82,8 +85,8 @@ def fit_mode(
             bad, deff = bad_leverage(fit, mallows, scales), repeats * fit.design_effect
             usual = without(sample, bad | beyond)
             if len(history) < LEARNING_ROUNDS:
-                # The start's misfit can pass for noise, so the first round halves the evidence.
-                scales = fit_scales(fit, usual, scales, ties, deff * (1 if history else 2))
+                doubt = 1 if history else START_INFLATION
+                scales = fit_scales(fit, usual, scales, ties, deff * doubt)
             # 4. Choose the kernel, and calibrate it to act as a log likelihood (bandwidth.py).
             errors, noisy = fit.errors / scales.rows, scales.among(usual)
             unit, sound = ties.scale(errors[noisy], noisy), scales.among(without(sample, bad))

@@ -11,11 +11,15 @@ from modevcm.core.labels import CONSTANT, VARYING
 from modevcm.core.linear import inverse
 from modevcm.core.mode_vcm.irls import Estimate
 from modevcm.core.mode_vcm.model import Model
+from modevcm.core.mode_vcm.robust import evenly_spaced
 from modevcm.core.mode_vcm.scale import Scales
 from modevcm.core.splines import design_matrix
 
 LOOSER = 2.5  # a band allows for prior variances this many times those of the fit
 REACH = 4.5  # steps of the shift: how far a mode at an edge can lie from a kernel's peak
+ROUNDED_REACH = (
+    20.0  # more steps, if rounding keeps the kernel several times wider than the noise
+)
 MOST_ERRORS = 4000  # kept for prediction intervals; more are reduced to quantiles
 
 
@@ -75,13 +79,20 @@ class Quadratic:
     bias: Vector | float = 0.0
 
     @classmethod
-    def of(cls, fit: Estimate, freedom: float) -> "Quadratic":
-        """The quadratic of a fit's last search. The fit has ``freedom`` residual degrees."""
+    def of(cls, fit: Estimate, freedom: float, rounding: float) -> "Quadratic":
+        """The quadratic of a fit's last search. The fit has ``freedom`` residual degrees.
+
+        The mode may lie ``REACH`` of the shift's steps beyond the estimate. If the response is
+        rounded to multiples of ``rounding``, the kernel cannot narrow and its steps stay short.
+        So the intercept may lie ``ROUNDED_REACH`` mean steps further, up to ``rounding`` / 2.
+        """
         assert fit.quadratic
         (gram, moment, loadings), Pi = fit.quadratic, fit.design.matrix(fit.model.span)
         middle = fit.loss.working.score_variance(Pi, fit.weights * fit.errors, freedom)
         step = loadings[:, -1:].sum(axis=1)  # zero if there is no shift
-        return cls(gram, moment, middle + loadings @ loadings.T, REACH * step)
+        hidden = np.clip(ROUNDED_REACH * step[0] / gram[0, 0], -rounding / 2, rounding / 2)
+        bias = REACH * step + hidden * gram[0]
+        return cls(gram, moment, middle + loadings @ loadings.T, bias)
 
     def posterior(self, model: Model) -> Posterior:
         """The fit of any ``model`` by one Newton step: γ = V moment, with V = (gram + Λ⁻¹)⁻¹.
@@ -135,9 +146,7 @@ def held_out_errors(fit: Estimate, scales: Scales, sample: Integers) -> Vector:
     """
     left_in, rows = 1 - fit.leverage, scales.among(sample)
     spread = np.sqrt((fit.loss.unit * scales.rows) ** 2 + fit.variances / left_in)
-    errors = np.sort((fit.residuals / left_in / spread)[rows])
-    ranks = np.linspace(0, len(errors) - 1, min(len(errors), MOST_ERRORS))
-    return errors[ranks.round().astype(int)]
+    return evenly_spaced(np.sort((fit.residuals / left_in / spread)[rows]), MOST_ERRORS)
 
 
 def shortest_interval(errors: Vector, level: float) -> tuple[float, float]:

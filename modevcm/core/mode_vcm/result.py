@@ -67,7 +67,7 @@ class ModalFit:
         # the working covariance does not count a subject all of whose rows are outliers
         dependence = replace(fit.loss.working.describe(), n_subjects=len(visits.subjects))
         freedom = residual_freedom(fit, visits)
-        quadratic = Quadratic.of(fit, freedom)
+        quadratic = Quadratic.of(fit, freedom, kernel.step)
         functions = scales.function, spreads.function
         noise = kernel, shift, *functions, dependence, errors, freedom
         return cls(fit.design.bases, fit.model, fit.gamma, fit.covariance, quadratic, *noise)
@@ -110,18 +110,14 @@ class ModalFit:
         bends = (self.coef_at(X[:, j], j)[:, j] for j in self.bases.curved)
         return np.einsum("ij,ij->i", X, self.coef_at(u)) + sum(bends)
 
-    def scale_and_shift(self, u: Vector, X: Matrix) -> tuple[Vector, Vector]:
-        """Each row's noise scale, relative to a typical row's, and its shift."""
-        scale = self.variance_function.at(u, X, self.fitted(u, X)).rows
-        return scale, self.shifts(u, X, scale)
-
-    def shifts(self, u: Vector, X: Matrix, scale: Vector) -> Vector:
-        """The shift of rows with these scales."""
-        return self.shift.at(Design(self.bases, u, X, ()), scale)[0]
+    def scale_and_shift(self, u: Vector, X: Matrix, fitted: Vector) -> tuple[Vector, Vector]:
+        """Each row's noise scale, relative to a typical row's, and its shift in units of y."""
+        scale = self.variance_function.at(u, X, fitted).rows
+        return scale, self.shift.at(Design(self.bases, u, X, ()), scale)[0]
 
     def weights(self, u: Vector, X: Matrix, residuals: Vector) -> Vector:
         """Each row's kernel weight: one at the peak, and near zero if it is ignored."""
-        scale, shift = self.scale_and_shift(u, X)
+        scale, shift = self.scale_and_shift(u, X, self.fitted(u, X))
         return np.exp(-0.5 * ((residuals + shift) / scale / self.kernel.bandwidth) ** 2)
 
     def standard_errors(self, u: Vector, contrasts: Matrix) -> Matrix:
@@ -197,7 +193,7 @@ class ModalFit:
     def noise(self, u: Vector, X: Matrix) -> tuple[Vector, Vector]:
         """A new response is its prediction, plus the first, plus the second times an error."""
         fitted = self.fitted(u, X)
-        shift = self.shifts(u, X, self.variance_function.at(u, X, fitted).rows)
+        _, shift = self.scale_and_shift(u, X, fitted)
         spread = self.kernel.unit * self.spread_function.at(u, X, fitted).rows
         return -shift, np.sqrt(spread**2 + self.variances(u, X))
 

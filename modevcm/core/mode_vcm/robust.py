@@ -25,6 +25,20 @@ def subsample(rows: NDArray[Any]) -> NDArray[Any]:
     return rows if len(rows) <= SAMPLE_SIZE else rows[sample_rows(len(rows))]
 
 
+def thinned(deff: float, n: int) -> float:
+    """The design effect left in the ``subsample`` of n rows whose design effect is ``deff``.
+
+    A row keeps only the sampled share of the rows with which it is correlated.
+    """
+    return 1 + (deff - 1) * min(SAMPLE_SIZE / n, 1)
+
+
+def evenly_spaced(ordered: NDArray[Any], most: int) -> NDArray[Any]:
+    """At most so many of some sorted values, at evenly spaced ranks from first to last."""
+    ranks = np.linspace(0, len(ordered) - 1, min(len(ordered), most))
+    return ordered[ranks.round().astype(int)]
+
+
 def median(values: Vector) -> float:
     """np.median, in a fifth of the time."""
     low, high = (len(values) - 1) // 2, len(values) // 2

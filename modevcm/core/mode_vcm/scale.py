@@ -15,13 +15,14 @@ from modevcm.core.mode_vcm.auxiliary import auxiliary_regression
 from modevcm.core.mode_vcm.basis import quantiles
 from modevcm.core.mode_vcm.irls import Estimate
 from modevcm.core.mode_vcm.model import Model, candidates
-from modevcm.core.mode_vcm.robust import n_bins, robust_scale, subsample
+from modevcm.core.mode_vcm.robust import evenly_spaced, n_bins, robust_scale, subsample, thinned
 from modevcm.core.mode_vcm.rounding import Ties, apart
 from modevcm.core.mode_vcm.weights import without
 
 FLOOR = 0.1  # no row's scale is below this share of the typical one
 HIGHEST = 1000.0  # nor above this multiple of it
 QUIET = FLOOR / 2  # a row that would be below this has next to no noise
+LOST_IN_ROUNDING = 0.25  # so has one below this, if its noise is under a step of the rounding
 DEGREES = 3  # of the t likelihood
 WAVES = 4  # the functions in each curve of the log scale
 STORED_PLACES = 100  # at which a curve of the log scale is kept
@@ -38,8 +39,7 @@ def covariate_features(x: Matrix) -> Matrix:
 
 def tabulated(places: Vector, logs: Vector) -> Points:
     """A curve of the log scale at a few quantiles of the ``places`` at which it is known."""
-    ranks = np.linspace(0, len(places) - 1, STORED_PLACES).round().astype(int)
-    some = np.argsort(places)[ranks]
+    some = evenly_spaced(np.argsort(places), STORED_PLACES)
     return places[some], logs[some]
 
 
@@ -53,6 +53,9 @@ class VarianceFunction:
     by_fit: Points = NO_CURVE
     floor: float = FLOOR  # a pickle of format 3 may hold a higher one, for a rounded response
     ceiling: float = 1.0  # the largest scale of a fitted row
+    quiet: float = (
+        QUIET  # a row under this scale has next to no noise, or none that is recorded
+    )
 
     def at(self, u: Vector, X: Matrix, fitted: Vector) -> "Scales":
         """The scales of some rows."""
@@ -77,7 +80,7 @@ class Scales:
     @cached_property
     def noisy(self) -> Mask:
         """The rows that show what the noise is like: all but those with next to none."""
-        return self.logs > np.log(min(self.function.floor, 1) / 2)
+        return self.logs > np.log(self.function.quiet)
 
     def among(self, rows: Integers) -> Integers:
         """Those of some rows that are noisy, or all of them if none is."""
@@ -143,7 +146,7 @@ def fit_scales(
     F = np.hstack([B, jumps, waves, covariate_features(design.X[rows, 1:])[1:].T])
     sizes = [B.shape[1], *[1] * jumps.shape[1], WAVES, *[1] * 2 * (design.X.shape[1] - 1)]
     errors = np.maximum(abs(fit.errors[rows]), ties.step / 2)  # rounding hides any less
-    deff = 1 + (deff - 1) * len(rows) / len(sample)
+    deff = thinned(deff, len(sample))
     coef = regress_log_scale(
         F, candidates(sizes), errors, earlier.logs[rows], ties.heap[rows], deff
     )
@@ -156,5 +159,6 @@ def fit_scales(
         by_index=tabulated(u, F[:, :first] @ by_index),
         by_fit=tabulated(values, waves @ by_fit),
         ceiling=np.exp(logs.max()),
+        quiet=np.clip(ties.step / fit.loss.unit, QUIET, LOST_IN_ROUNDING),
     )
     return function.at(design.u, design.X, fitted)

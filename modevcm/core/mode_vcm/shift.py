@@ -19,9 +19,8 @@ from modevcm.core.mode_vcm.auxiliary import auxiliary_regression
 from modevcm.core.mode_vcm.bandwidth import Kernel
 from modevcm.core.mode_vcm.design import Design
 from modevcm.core.mode_vcm.model import candidates
-from modevcm.core.mode_vcm.robust import subsample
+from modevcm.core.mode_vcm.robust import subsample, thinned
 from modevcm.core.mode_vcm.scale import Scales
-from modevcm.core.mode_vcm.weights import without
 
 SHAPE_FUNCTIONS = 4  # the smoothest functions of the index, which the noise's shape may follow
 SKEW_Z = 3.0  # standard errors of the mean gap, beyond which the noise is skewed
@@ -31,7 +30,6 @@ CURVE_INFLATION = 1.4  # divides the data on a curve, since a needless one costs
 SCALE_TERM_INFLATION = 0.4  # a covariate that changes the noise's scale often changes its shape
 
 Feature = tuple[int, int, int]  # a column of X, a function of u, and 1 if in units of y
-COMMON: Feature = 0, 0, 0  # one shift for all the rows, and always the first feature
 
 
 def feature_matrix(features: tuple[Feature, ...], design: Design, scale: Vector) -> Matrix:
@@ -81,19 +79,22 @@ def disagreeing_features(
 ) -> tuple[Feature, ...]:
     """The features along which the ``gaps`` of ``disagreement`` are clearly not zero.
 
-    The gaps are regressed on the design's terms, and the ``scale_columns``, which change the
-    noise's scale, need less evidence. A chosen term gives the features that stand out. The
-    common feature joins them, or stands alone if the mean gap shows skew. ``deff`` is the
-    design effect of the rows.
+    The gaps are regressed on the design's terms, and a chosen term gives the features that
+    stand out. The common feature (0, 0, 0) joins them, or stands alone if the mean gap shows
+    skew. The ``scale_columns`` change the noise's scale, and so are likely to change its shape:
+    the variance of the evidence on their constants is multiplied by ``SCALE_TERM_INFLATION``,
+    and under skew by its square. ``deff`` is the design effect of the rows.
     """
     p, size = design.X.shape[1], min(SHAPE_FUNCTIONS, len(design.bases.parts[0].G))
     features = tuple((j, k, int(j > 0)) for j, k in np.ndindex(p, size))
     F, variance = feature_matrix(features, design, scale), deff * np.mean(gaps**2) + 1e-300
+    skewed = gaps.sum() ** 2 > SKEW_Z**2 * len(gaps) * variance
     inflation = np.full((p, 2), [1.0, CURVE_INFLATION])
-    inflation[list(scale_columns), 0] = SCALE_TERM_INFLATION
+    inflation[list(scale_columns), 0] = SCALE_TERM_INFLATION ** (2 if skewed else 1)
     _, coef = auxiliary_regression(F, gaps, variance, candidates([size] * p), inflation)
-    kept = np.linalg.norm(F * coef, axis=0) > FEATURE_Z * np.sqrt(variance)
-    kept[0] = kept[1:].any() or gaps.sum() ** 2 > SKEW_Z**2 * len(gaps) * variance
+    variances = variance * np.where(np.arange(size) == 0, inflation[:, :1], 1).ravel()
+    kept = np.linalg.norm(F * coef, axis=0) > FEATURE_Z * np.sqrt(variances)
+    kept[0] = kept[1:].any() or skewed
     return tuple(features[k] for k in np.flatnonzero(kept))
 
 
@@ -125,7 +126,7 @@ def peak_shift(
         influence = scores @ inverse(curvature + 1e-6 / width**3 * F.T @ F)
         root = np.sqrt(deff) * np.transpose(np.linalg.qr(influence, mode="r"))
         settled = np.linalg.norm(F @ (near - far)) < STEP_Z * np.linalg.norm(F @ root)
-        if settled or width < np.sqrt(2) * kernel.finest:
+        if settled or width < np.sqrt(2) * kernel.step:
             break
     return [near - wide, np.column_stack([root, near - far])]
 
@@ -144,22 +145,18 @@ def choose_shift(
     each feature, the shift's bandwidth starts at 0.9 m^(-1/7) robust scales, and at no
     more than the narrow bandwidth of the test.
     """
-    narrow = max(min(kernel.unit, kernel.bandwidth / 2), kernel.finest)
-    if narrow >= kernel.bandwidth:
-        return Shift()
-    # Quiet rows whose noise is lost in the rounding sit on one value, which is no peak.
-    sample = without(sample, scales.rows < min(kernel.step / kernel.unit, 0.25))
+    narrow = max(min(kernel.unit, kernel.bandwidth / 2), kernel.step)
     rows = subsample(sample)
     features = disagreeing_features(
-        disagreement(errors[rows], narrow, kernel.bandwidth),
+        disagreement(errors[rows], narrow, max(kernel.bandwidth, 2 * narrow)),
         Design(design.bases, design.u[rows], design.X[rows], ()),
         scales.rows[rows],
         scales.function.columns,
-        1 + (deff - 1) * len(rows) / len(sample),
+        thinned(deff, len(sample)),
     )
     if not features:
         return Shift()
     F = feature_matrix(features, design, scales.rows)[sample]
     h = 0.9 * kernel.unit * (len(sample) / len(features)) ** (-1 / 7)
-    h = np.clip(h, kernel.finest, narrow)
+    h = np.clip(h, kernel.step, narrow)
     return Shift(features, *peak_shift(errors[sample], F, h, kernel, deff))

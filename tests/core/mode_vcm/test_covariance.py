@@ -62,7 +62,7 @@ def parts():
     """A working model with one outlier, its columns, Π, and the covariance of the others."""
     rng = np.random.default_rng(0)
     precision = rng.uniform(0.5, 2, 40) * (np.arange(40) != 7)
-    visits = some_visits(rng).only(precision > 0, rng.uniform(0.5, 2, 40))
+    visits = some_visits(rng).only(precision > 0, np.ones(40), rng.uniform(0.5, 2, 40))
     X = rng.normal(size=(40, 3))
     Pi = columns(X)
     scale = (precision[visits.rows] * visits.noisiness) ** -0.5

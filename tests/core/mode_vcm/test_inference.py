@@ -14,6 +14,7 @@ from modevcm.core.mode_vcm import inference
 from modevcm.core.mode_vcm.inference import (
     LOOSER,
     REACH,
+    ROUNDED_REACH,
     Posterior,
     Quadratic,
     band_around,
@@ -26,13 +27,13 @@ from modevcm.core.mode_vcm.scale import Scales, VarianceFunction
 from tests.core.mode_vcm.parts import dense, least_squares, model_with
 
 
-def posterior(fit, offsets=0.0):
+def posterior(fit, offsets=0.0, rounding=0.0):
     """That of a fit's own model, by way of its quadratic."""
     Pi = fit.design.matrix(fit.model.span)
     gram, moment = Pi.normal_equations(fit.loss.y, fit.weights)
     products = Pi.normal_equations(np.full(Pi.n, offsets), fit.weights)[1][:, None]
     fit = replace(fit, quadratic=(gram, moment, products))
-    return Quadratic.of(fit, 1).posterior(fit.model)
+    return Quadratic.of(fit, 1, rounding).posterior(fit.model)
 
 
 def test_without_a_prior_the_sandwich_is_the_hc2_covariance_of_least_squares(problem):
@@ -63,11 +64,14 @@ def test_the_variance_of_a_common_shift_lands_on_the_intercepts_level(problem):
     assert_allclose(added, np.diag(0.25 * (np.arange(len(added)) == 0)), atol=1e-9)
 
 
-def test_the_step_of_a_common_shift_biases_the_intercepts_level_alone(problem):
+@pytest.mark.parametrize(("rounding", "hidden"), [(0, 0), (1, 0.5), (100, 0.1 * ROUNDED_REACH)])
+def test_the_step_of_a_common_shift_biases_the_intercepts_level_alone(
+    problem, rounding, hidden
+):
     design, model, loss, start = problem
-    bias = posterior(irls(design, model, least_squares(loss.y), start), -0.1).bias
+    bias = posterior(irls(design, model, least_squares(loss.y), start), -0.1, rounding).bias
     expected = np.zeros(bias.shape)
-    expected[0, 0] = -0.1 * REACH
+    expected[0, 0] = -0.1 * REACH - hidden
     assert_allclose(bias, expected, atol=2e-3)
 
 

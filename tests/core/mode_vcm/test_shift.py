@@ -13,7 +13,6 @@ from modevcm.core.mode_vcm.design import Design
 from modevcm.core.mode_vcm.inference import REACH
 from modevcm.core.mode_vcm.robust import robust_scale
 from modevcm.core.mode_vcm.shift import (
-    COMMON,
     disagreeing_features,
     disagreement,
     feature_matrix,
@@ -21,11 +20,13 @@ from modevcm.core.mode_vcm.shift import (
 )
 from tests.core.mode_vcm.test_bandwidth import GAMMA, ideal, top
 
+COMMON = 0, 0, 0  # the feature that shifts all rows alike
+
 
 def common_shift(errors, wide=2.0, step=0.0):
     """The shift of all rows alike, its standard error, and its last step."""
     unit, ones = robust_scale(errors), np.ones((len(errors), 1))
-    h = max(0.9 * unit * len(errors) ** (-1 / 7), step / 2)
+    h = max(0.9 * unit * len(errors) ** (-1 / 7), step)
     coef, root = peak_shift(errors, ones, h, Kernel(unit, wide, step), 1.0)
     return coef[0], abs(root[0, 0]), root[0, 1]
 
@@ -131,4 +132,4 @@ def test_the_shift_stops_on_a_peak_and_the_mode_is_within_reach_of_it(law, n):
 def test_the_kernel_never_narrows_enough_to_see_the_steps_of_rounding():
     errors = np.round(ideal(stats.gamma(2), 20_000) + 0.3) - 1
     shift = common_shift(errors, step=1.0)[0]
-    assert shift == pytest.approx(top(errors, 0.5) - top(errors, 2.0), abs=0.01)
+    assert shift == pytest.approx(top(errors, 1.0) - top(errors, 2.0), abs=0.01)
