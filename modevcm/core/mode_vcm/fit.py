@@ -31,9 +31,7 @@ from modevcm.core.mode_vcm.weights import (
 
 MAX_STARTS, MAX_ROUNDS = 3, 30
 LEARNING_ROUNDS = 4  # then the scales stay, or they and the fit could chase each other
-START_INFLATION = (
-    2.0  # divides the first round's evidence for scales: misfit can pass for noise
-)
+START_INFLATION = 2.0  # divides the first evidence for scales, as misfit can pass for noise
 SETTLED = 0.3  # standard errors: two rounds whose fits are this close agree
 SUSPECT = 2.5  # robust scales: the error beyond which a far-off covariate is distrusted
 RIVAL = 0.25  # a second peak with this share of its rows can pull a fit off the first

@@ -17,9 +17,7 @@ from modevcm.core.splines import design_matrix
 
 LOOSER = 2.5  # a band allows for prior variances this many times those of the fit
 REACH = 4.5  # steps of the shift: how far a mode at an edge can lie from a kernel's peak
-ROUNDED_REACH = (
-    20.0  # more steps, if rounding keeps the kernel several times wider than the noise
-)
+ROUNDED_REACH = 20.0  # more steps, if rounding keeps the kernel far wider than the noise
 MOST_ERRORS = 4000  # kept for prediction intervals; more are reduced to quantiles
 
 

@@ -53,9 +53,7 @@ class VarianceFunction:
     by_fit: Points = NO_CURVE
     floor: float = FLOOR  # a pickle of format 3 may hold a higher one, for a rounded response
     ceiling: float = 1.0  # the largest scale of a fitted row
-    quiet: float = (
-        QUIET  # a row under this scale has next to no noise, or none that is recorded
-    )
+    quiet: float = QUIET  # a row under this scale has next to no noise, or none on record
 
     def at(self, u: Vector, X: Matrix, fitted: Vector) -> "Scales":
         """The scales of some rows."""
