@@ -206,3 +206,18 @@ def test_memory_grows_no_faster_than_the_rows():
             tracemalloc.stop()
 
     assert peak(1600) < 1.3 * 8 * peak(200)
+
+
+@pytest.mark.parametrize("seed", [0, 5, 9, 35])
+def test_the_fit_stays_on_the_data_when_subjects_differ_far_more_than_their_visits(seed):
+    """States of very unequal size, whose log output is wrongly fitted as a line in jobs."""
+    rng = np.random.default_rng(seed)
+    state, year = np.divmod(np.arange(36 * 17), 17)
+    growth = 0.02 * year + rng.normal(0, 0.015, (36, 17)).cumsum(axis=1).ravel()
+    log_size = rng.normal(size=36)[state] + growth
+    X = pd.DataFrame({"year": year, "jobs": np.exp(log_size), "state": state})
+    y = log_size + rng.normal(0, 0.15, 36)[state] + rng.normal(0, 0.005, len(X))
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        errors = y - ModeVCM("year", groups="state").fit(X, y).predict(X)
+    assert abs(np.median(errors)) < y.std() / 2
+    assert abs(errors).max() < np.ptp(y)

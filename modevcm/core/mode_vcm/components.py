@@ -20,8 +20,8 @@ FEWEST_BLOCKS = 12
 class Visits:
     """Some ``rows``, by subject and then by time. A series is a single subject.
 
-    A subject's random slope runs along ``place``, which is in [0, 1]. Each row's noise has the
-    scale ``spread``, and its nugget's variance is multiplied by ``noisiness``.
+    A subject's random slope runs along ``place``, which is in [0, 1]. All of a row's noise is
+    multiplied by ``spread``, and its nugget's variance also by ``noisiness``.
     """
 
     rows: Integers

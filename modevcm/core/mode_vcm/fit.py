@@ -8,7 +8,7 @@ import numpy as np
 from modevcm.core.arrays import Integers, Mask, Matrix, Vector
 from modevcm.core.mode_vcm.bandwidth import choose_kernel, kernel_loss
 from modevcm.core.mode_vcm.components import Visits
-from modevcm.core.mode_vcm.covariance import Independence, Weighted
+from modevcm.core.mode_vcm.covariance import Correlated, Independence, Weighted
 from modevcm.core.mode_vcm.design import Design
 from modevcm.core.mode_vcm.irls import Estimate, select_and_fit
 from modevcm.core.mode_vcm.model import Known, first_model
@@ -80,7 +80,7 @@ def fit_mode(
         history: list[tuple[object, Vector]] = []
         while not settled and len(history) < MAX_ROUNDS:
             # 3. From a sample that follows the weights, learn each row's scale (scale.py).
-            bad, deff = bad_leverage(fit, mallows, scales), repeats * fit.design_effect
+            bad, deff = bad_leverage(fit, mallows, scales), repeats * design_effect(fit, visits)
             usual = without(sample, bad | beyond)
             if len(history) < LEARNING_ROUNDS:
                 doubt = 1 if history else START_INFLATION
@@ -139,6 +139,17 @@ def row_order(u: Vector, X: Matrix, y: Vector, weights: Vector) -> Integers:
         return order
     along = np.sin(np.pi * u + y) @ X  # a direction that no order or sign of the columns moves
     return np.lexsort((weights, X @ along, y, u))
+
+
+def design_effect(fit: Estimate, visits: Visits) -> float:
+    """How many rows say as much about the noise as one independent row would.
+
+    Until a panel has its covariance, a subject counts as one row. Otherwise a few subjects
+    far from the rest would pass for a change of the noise's scale or shape.
+    """
+    if visits.is_panel and not isinstance(fit.loss.working, Correlated):
+        return len(visits.rows) / len(visits.subjects)
+    return fit.loss.working.describe().design_effect
 
 
 def bad_leverage(fit: Estimate, mallows: Vector, scales: Scales) -> Mask:

@@ -79,11 +79,6 @@ class Estimate:
         """The residuals, enlarged by what the fit took out of them."""
         return self.residuals / np.sqrt(1 - self.leverage)
 
-    @cached_property
-    def design_effect(self) -> float:
-        """How many rows say as much about the noise as one independent row would."""
-        return self.loss.working.describe().design_effect
-
     @property
     def degrees_of_freedom(self) -> Vector:
         """Each term's: its functions, less what the prior holds of them."""
@@ -95,12 +90,13 @@ class Estimate:
 def irls(design: Design, model: Model, loss: Loss, residuals: Vector) -> Estimate:
     """Fit a model, from the residuals of any earlier fit. Its prior acts as a ridge."""
     Pi, prior = design.matrix(model.free), model.precision[model.free]
-    for _ in range(MAX_STEPS):
+    for count in range(1, MAX_STEPS + 1):
         weights = loss.weights(residuals)
         gram, moment = loss.equations(Pi, residuals, weights, step=1)
         coef = solve(gram, moment, prior / loss.rho)
         previous, residuals = residuals, loss.y - Pi @ coef
-        if converged := bool(weights @ (residuals - previous) ** 2 < loss.tolerance):
+        still = bool(weights @ (residuals - previous) ** 2 < loss.tolerance)
+        if converged := still or count == loss.working.enough_steps:
             break
     gamma, covariance = np.zeros(model.free.shape), inverse(gram + np.diag(prior))
     gamma[model.free] = coef

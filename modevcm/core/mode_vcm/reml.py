@@ -16,7 +16,7 @@ from modevcm.core.mode_vcm.components import Components, Visits, spread_out, tot
 from modevcm.core.mode_vcm.covariance import Correlated, Independence, in_parts
 from modevcm.core.mode_vcm.irls import Estimate, Loss
 from modevcm.core.mode_vcm.refinement import most_knots
-from modevcm.core.mode_vcm.robust import OUTLIER
+from modevcm.core.mode_vcm.robust import OUTLIER, local_sizes
 from modevcm.core.mode_vcm.scale import Scales
 
 Likelihood = Callable[[Components], float]
@@ -142,6 +142,15 @@ def may_be_serial(fit: Estimate, scores: Vector, visits: Visits) -> bool:
     return len(visits.times) > 1 and z > SUSPICIOUS
 
 
+def nugget_factors(u: Vector, scale: Vector, visits: Visits) -> Vector:
+    """In a panel, the square of each row's ``scale`` over the typical one near it on the index.
+
+    This part of the variance multiplies only the nugget. If it scaled a subject's random
+    intercept, a covariate's small changes between visits would set the level of the whole fit.
+    """
+    return (scale / local_sizes(u, scale)) ** 2 if visits.is_panel else np.ones(len(u))
+
+
 def subject_weights(visits: Visits, weights: Vector) -> Vector:
     """For each row, Σw² / Σw over its subject's rows: their weight, if they share one."""
     own, by_row = weights[visits.rows], np.empty(len(weights))
@@ -160,8 +169,9 @@ def fit_covariance(fit: Estimate, loss: Loss, scales: Scales, visits: Visits) ->
     # An outlier is left out, since it would look like a break in the series.
     kept = (weights > 0) & (np.abs(fit.residuals) <= OUTLIER * loss.unit * scales.rows)
     information = np.sum((weights * scales.rows**2)[noisy]) / loss.rho / w[kept & noisy].sum()
-    spread = np.where(noisy, scales.rows, 1)
-    seen = visits.only(kept & noisy & (w > NEGLIGIBLE * w.max()), spread)
+    noisiness = nugget_factors(fit.design.u, scales.rows, visits)
+    spread = np.where(noisy, scales.rows / np.sqrt(noisiness), 1)
+    seen = visits.only(kept & noisy & (w > NEGLIGIBLE * w.max()), spread, noisiness)
     working = Correlated(Components(), seen, kept * information / scales.rows**2)
     z = loss.y - fit.residuals + working.errors(scores / w)  # weights are no variances
     entries = mean_model(fit)
@@ -174,5 +184,5 @@ def fit_covariance(fit: Estimate, loss: Loss, scales: Scales, visits: Visits) ->
     if not (best.serial or best.intercept):
         return loss.working
     # A subject's weight scales all of its noise, and a row's share of that only the nugget.
-    noisiness = subject_weights(visits, w) / w
+    noisiness *= subject_weights(visits, w) / w
     return Correlated(best, visits.only(kept, spread, noisiness), working.precision * w)
