@@ -108,7 +108,7 @@ SWITCHES: dict[str, dict[str, Any]] = {
         "components.Visits.only": without_spread,
     },
     "Covariance given every trend": {"reml.mean_model": lambda fit: fit.model.free},
-    "Covariates scale only the nugget": {"reml.nugget_factors": lambda u, *_: np.ones(len(u))},
+    "Covariates scale only the nugget": {"reml.nugget_factors": lambda u, _: np.ones(len(u))},
     "Two steps a round for dependent rows": {"covariance.Correlated.enough_steps": np.inf},
     "Design effect on the noise": {"fit.design_effect": lambda *_: 1.0},
     "Evidence discounted by cluster scores": {

@@ -142,13 +142,13 @@ def may_be_serial(fit: Estimate, scores: Vector, visits: Visits) -> bool:
     return len(visits.times) > 1 and z > SUSPICIOUS
 
 
-def nugget_factors(u: Vector, scale: Vector, visits: Visits) -> Vector:
-    """In a panel, the square of each row's ``scale`` over the typical one near it on the index.
+def nugget_factors(u: Vector, scale: Vector) -> Vector:
+    """The square of each row's ``scale`` over the typical scale near it on the index u.
 
-    This part of the variance multiplies only the nugget. If it scaled a subject's random
-    intercept, a covariate's small changes between visits would set the level of the whole fit.
+    This part of the variance multiplies only the nugget. If a covariate scaled the errors that
+    rows share, those errors could hide the covariate's effect, or move the level of the fit.
     """
-    return (scale / local_sizes(u, scale)) ** 2 if visits.is_panel else np.ones(len(u))
+    return (scale / local_sizes(u, scale)) ** 2
 
 
 def subject_weights(visits: Visits, weights: Vector) -> Vector:
@@ -169,7 +169,7 @@ def fit_covariance(fit: Estimate, loss: Loss, scales: Scales, visits: Visits) ->
     # An outlier is left out, since it would look like a break in the series.
     kept = (weights > 0) & (np.abs(fit.residuals) <= OUTLIER * loss.unit * scales.rows)
     information = np.sum((weights * scales.rows**2)[noisy]) / loss.rho / w[kept & noisy].sum()
-    noisiness = nugget_factors(fit.design.u, scales.rows, visits)
+    noisiness = nugget_factors(fit.design.u, scales.rows)
     spread = np.where(noisy, scales.rows / np.sqrt(noisiness), 1)
     seen = visits.only(kept & noisy & (w > NEGLIGIBLE * w.max()), spread, noisiness)
     working = Correlated(Components(), seen, kept * information / scales.rows**2)
