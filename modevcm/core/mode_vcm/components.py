@@ -109,7 +109,7 @@ class Components:
 
     The AR(1) errors have the standard deviation ``start`` at time 0, or else are stationary.
     R describes the errors over their scale, times their spread to the power ``raw``. So if
-    ``raw`` is 1, any change of the scale is for R's own parts to explain.
+    ``raw`` is 1, any change of the scale along the index is for R's own parts to explain.
     """
 
     nugget: float = 1.0

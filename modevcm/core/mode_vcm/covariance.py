@@ -77,7 +77,7 @@ class Correlated(Independence):
     The precision is a row's expected information. It is zero for an outlier, which is no visit.
 
     Reweighting under R climbs no objective, and can run away from the data if R is nearly
-    singular. So a round takes only ``enough_steps``, and the next round renews the kernel.
+    singular. So ``irls`` stops after ``enough_steps``, and the next round renews the kernel.
     """
 
     enough_steps: ClassVar[float] = 2

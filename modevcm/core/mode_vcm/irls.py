@@ -88,7 +88,11 @@ class Estimate:
 
 
 def irls(design: Design, model: Model, loss: Loss, residuals: Vector) -> Estimate:
-    """Fit a model, from the residuals of any earlier fit. Its prior acts as a ridge."""
+    """Fit a model, from the residuals of any earlier fit. The model's prior acts as a ridge.
+
+    The fit counts as converged once a step is under the loss's tolerance, or after the working
+    covariance's ``enough_steps``. Whether dependent rows have settled is judged between rounds.
+    """
     Pi, prior = design.matrix(model.free), model.precision[model.free]
     for count in range(1, MAX_STEPS + 1):
         weights = loss.weights(residuals)

@@ -145,8 +145,8 @@ def may_be_serial(fit: Estimate, scores: Vector, visits: Visits) -> bool:
 def nugget_factors(u: Vector, scale: Vector) -> Vector:
     """The square of each row's ``scale`` over the typical scale near it on the index u.
 
-    This part of the variance multiplies only the nugget. If a covariate scaled the errors that
-    rows share, those errors could hide the covariate's effect, or move the level of the fit.
+    The factors multiply only the nugget. If a covariate scaled the errors that rows share,
+    those errors could hide the covariate's effect, or move the level of the fit.
     """
     return (scale / local_sizes(u, scale)) ** 2
 
