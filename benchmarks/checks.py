@@ -28,17 +28,15 @@ SOUND = [
 THRICE, SUBJECT = np.tile(np.arange(167), 3), np.arange(500) // 5
 
 Fault = Callable[[pd.DataFrame, pd.Series, np.random.Generator], tuple[pd.DataFrame, pd.Series]]
-# Each check, and a fault of its kind that is planted in the stress design "normal".
+# Each check that can fail on a numeric response, and a fault of its kind that is planted in the stress design "normal".
 FAULTS: dict[str, Fault] = {
     "stray_values": lambda X, y, rng: (
         X.assign(x6=X["x6"].mask(rng.random(500) < 0.05, -99)),
         y,
     ),
-    "bend": lambda X, y, rng: (X, y + 0.3 * X["x6"] ** 2),
     "row_order": lambda X, y, rng: (X, y + 0.7 * autoregression(500, [0.9], rng)),
     "repeats": lambda X, y, rng: (X.iloc[np.r_[:500, :50]], y.iloc[np.r_[:500, :50]]),
     "second_peak": lambda X, y, rng: (X, y + 6 * (rng.random(500) < 0.3)),
-    "pile": lambda X, y, rng: (X, y.clip(upper=y.quantile(0.95))),
     "basis": lambda X, y, rng: (X, y + 4 * np.sin(2 * np.pi * 40 * X["u"]) * X["x6"]),
     "twins": lambda X, y, rng: (
         X.iloc[THRICE],

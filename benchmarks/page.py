@@ -6,8 +6,10 @@ from functools import partial
 from pathlib import Path
 
 import ablation
+import bends
 import branches
 import faithful
+import limits
 import mixed
 import nbformat
 import pandas as pd
@@ -49,6 +51,8 @@ TABLES: dict[str, Callable[[Run], pd.DataFrame]] = {
     "idle": skew.false_effects,
     "changing_shape": shape.changing,
     "one_shape": shape.needless,
+    "limits": limits.by_noise,
+    "bends": bends.found,
     "branches": branches.found,
     "faithful": faithful.held_out,
     "growth": branches.growth,

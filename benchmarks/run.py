@@ -10,10 +10,12 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS
 import machine
 import page
 from ablation import run_ablation
+from bends import run_bends
 from branches import run_branches, run_growth
 from checks import run_checks
 from faithful import run_faithful
 from hard import run_dependent, run_sharp
+from limits import run_limits
 from mixed import run_mixed
 from peers import run_mgcv, run_ours, run_pygam
 from placebo import run_placebo
@@ -39,6 +41,8 @@ PARTS = {
     "dependent": run_dependent,
     "skew": run_skew,
     "shape": run_shape,
+    "limits": run_limits,
+    "bends": run_bends,
     "branches": run_branches,
     "faithful": run_faithful,
     "placebo": run_placebo,

@@ -72,13 +72,17 @@ def residuals_as_they_are(design: Any, model: Any, loss: Any, residuals: Vector)
 SWITCHES: dict[str, dict[str, Any]] = {
     "Transform of a crowded index": {"basis.CROWDED": np.inf},
     "A factor as one term": {
-        "fit.first_model": lambda u, X, known: first_model(u, X, replace(known, factors=()))
+        "fit.first_model": lambda u, X, known, w: first_model(
+            u, X, replace(known, factors=()), w
+        )
     },
     "Factors kept in the start": {"start.with_factors_in": unchanged},
     "Huber's loss in the start": {"start.CORNER": np.inf},
     "A least unit for the start": {"start.least_unit": lambda u, errors: 0.0},
     "Centring the start on its peak": {"start.peak_of": lambda residuals: 0.0},
-    "Mallows weights, bad leverage": {"fit.mallows_weights": lambda X: np.ones(len(X))},
+    "Mallows weights, bad leverage": {
+        f"{each}.mallows_weights": lambda X: np.ones(len(X)) for each in ("fit", "start")
+    },
     "Scale by covariates": {
         "scale.covariate_features": lambda x: np.vstack([np.ones(len(x)), 0 * x.T, 0 * x.T])
     },

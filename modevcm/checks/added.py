@@ -32,12 +32,13 @@ class Added:
         """The columns lie along the first axis. The first ``given`` count as the fit's own."""
         entries, n, loss = mean_model(fit), columns.shape[1], fit.loss
         Pi = DesignMatrix([*fit.design.matrix(entries).terms, Term(np.ones(n), columns)], n)
-        gram, moment = loss.equations(Pi, fit.residuals, fit.weights, loss.rho)
+        moves = loss.linearise(fit.residuals)[1]
+        gram, moment = loss.equations(Pi, fit.residuals, fit.weights, loss.rho * moves)
         own, q = entries.sum(), entries.sum() + given
         prior = np.append(fit.model.precision[entries], VAGUE * gram.diagonal()[own:])
         # The scores are those of the larger fit, or else a real gain would pass for noise.
         moved = Pi @ solve(gram, moment, prior) - (loss.y - fit.residuals)
-        scores = fit.weights * (fit.residuals - moved / loss.rho)
+        scores = fit.weights * (moves - moved / loss.rho)
         excess = loss.working.score_variance(Pi, scores, freedom) - gram
         V = inverse(gram[:q, :q] + np.diag(prior[:q]))
         slopes, without = V @ gram[:q, q:], V @ moment[:q]

@@ -44,6 +44,12 @@ class Finding:
         key = f"{check}: {fault}" if isinstance(fault, str) else check
         return cls(check, not fault, numbers, fill_in(WORDING[key], numbers) if fault else "")
 
+    @classmethod
+    def cured(cls, check: str, fault: object, **numbers: Any) -> "Finding":
+        """The finding of a check that passes, and says how the fit cured any ``fault``."""
+        message = fill_in(WORDING[f"{check}: cured"], numbers) if fault else ""
+        return cls(check, True, numbers, message)
+
 
 def failures(findings: Iterable[Finding]) -> dict[str, str]:
     """The messages of each check that failed, under its name and in the order of ``CHECKS``."""
@@ -58,5 +64,6 @@ def checks_table(findings: tuple[Finding, ...]) -> pd.DataFrame:
     passed = pd.Series(
         {each.check: each.check not in failed for each in findings}, dtype="boolean"
     )
-    table = {"passed": passed, "finding": [failed.get(name, "") for name in CHECKS]}
+    messages = {each.check: each.message for each in findings} | failed
+    table = {"passed": passed, "finding": [messages.get(name, "") for name in CHECKS]}
     return pd.DataFrame(table, pd.Index(CHECKS, name="check"))

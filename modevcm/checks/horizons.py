@@ -16,7 +16,7 @@ from modevcm.core.mode_vcm.covariance import Correlated
 from modevcm.core.mode_vcm.fit import Solution
 from modevcm.core.mode_vcm.irls import Estimate
 from modevcm.core.mode_vcm.reml import mean_model
-from modevcm.inputs.messages import number, quote
+from modevcm.inputs.messages import quote
 from modevcm.inputs.training import Training
 
 LEADING = 3  # of a curve's functions are compared
@@ -41,7 +41,7 @@ def elapsed(visits: Visits) -> Matrix:
 
 def ignoring_dependence(fit: Estimate, entries: Mask) -> Matrix:
     """γ, if the rows were taken as independent: one Newton step."""
-    z = fit.loss.y - (1 - fit.loss.rho) * fit.residuals
+    z = fit.loss.y - fit.residuals + fit.loss.rho * fit.loss.linearise(fit.residuals)[1]
     gram, moment = fit.design.matrix(entries).normal_equations(z, fit.weights / fit.loss.rho)
     gamma = np.zeros(entries.shape)
     gamma[entries] = solve(gram, moment, fit.model.precision[entries])
@@ -52,18 +52,11 @@ def widest_gap(
     fit: Estimate, data: Training, term: list[int], gap: Matrix
 ) -> tuple[Vector, Vector, str]:
     """Where two values of γ differ most on a term: a contrast, a row of its basis, words."""
-    design, j, units = fit.design, term[0], data.units
-    column, contrast = j if j in design.bases.curved else None, np.zeros(len(gap))
-    places = np.quantile(design.u if column is None else design.X[:, j], PLACES, method="lower")
-    B, name = design.bases(places, column), quote(data.terms[j])
-    curves = B @ gap[term].T
-    if column is None:
-        axis = data.schema.axis.name
-        shown = data.schema.axis.describe(units.restore_index(places))
-    else:
-        _, centre, scale = data.covariate(j)
-        axis, shown = data.terms[j], [number(each) for each in centre + scale * places]
-    if j == 0 or column:  # its level means nothing, so we compare a change along it
+    design, j, units, contrast = fit.design, term[0], data.units, np.zeros(len(gap))
+    places = np.quantile(design.u, PLACES, method="lower")
+    B, name, axis = design.bases(places), quote(data.terms[j]), data.schema.axis.name
+    curves, shown = B @ gap[term].T, data.schema.axis.describe(units.restore_index(places))
+    if j == 0:  # its level means nothing, so we compare a change along it
         (low, high), contrast[j] = sorted([curves.argmin(), curves.argmax()]), units.y_scale
         words = f"The change as {quote(axis)} goes from {shown[low]} to {shown[high]}"
         return contrast, B[high] - B[low], words
@@ -79,6 +72,20 @@ def widest_gap(
     return contrast, B[at], f"The effect of {name}, where {quote(axis)} is {shown[at]},"
 
 
+def has_its_mean(fit: Estimate, visits: Visits) -> Mask:
+    """For the index and each covariate, whether the covariates hold its subjects' means.
+
+    The user has then asked for the two effects apart, and the fit has weighed both.
+    """
+    X = fit.design.X
+    if not visits.is_panel:
+        return np.zeros(X.shape[1], dtype=bool)
+    means = local_means(np.vstack([fit.design.u, X.T[1:]]), visits, 0).T
+    return np.var(means - X @ np.linalg.lstsq(X, means)[0], axis=0) < 1e-3 * np.var(
+        means, axis=0
+    )
+
+
 def check_within_between(solution: Solution, data: Training) -> Finding | None:
     """The term whose local mean adds most, among those that allowing for dependence moves."""
     fit, result, working = solution.last, solution.result, solution.last.loss.working
@@ -86,10 +93,13 @@ def check_within_between(solution: Solution, data: Training) -> Finding | None:
         return None
     model, visits, entries = fit.model, solution.visits, mean_model(fit)
     counts = np.where(model.labels == VARYING, LEADING, 1)
-    leading = entries & (np.cumsum(entries, axis=1) <= counts[:, None])
+    leading = (
+        entries & (np.cumsum(entries, axis=1) <= counts[:, None]) & entries[:, :1]
+    )  # no bend
     values = (fit.design.matrix(leading) @ np.eye(leading.sum())).T
     means = local_means(values, visits, max(working.components.range, 2 * visits.step))
     changes = np.std(values - means, axis=1) > 0.01 * np.sqrt(np.mean(values**2, axis=1))
+    changes &= ~has_its_mean(fit, visits)[leading.nonzero()[0]]
     # In a series, a mere trend would pass for the long-run effect of anything that drifts.
     trend = elapsed(visits)[: not visits.is_panel]
     added = Added.of(fit, np.vstack([trend, means]), result.residual_df, given=len(trend))
@@ -114,10 +124,17 @@ def check_within_between(solution: Solution, data: Training) -> Finding | None:
 
 
 def check_trend(solution: Solution, data: Training) -> Finding | None:
-    """A cycle's curves repeat, so a straight line in time must add nothing."""
+    """A cycle's curves repeat, so a straight line in time must add nothing.
+
+    If the index tells the time, the fit has weighed that line itself.
+    """
     fit, visits, clock = solution.last, solution.visits, data.schema.clock
     if not (data.schema.cycle and clock):
         return None
+    if data.trend:
+        return Finding.cured(
+            "trend", fit.model.labels[len(data.terms) - 1], response=data.schema.response
+        )
     added, line = Added.of(fit, elapsed(visits), solution.result.residual_df), np.array([0])
     rise = added.coefficients(line)[1][0]
     return Finding.of(

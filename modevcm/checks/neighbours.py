@@ -10,22 +10,45 @@ from modevcm.core.mode_vcm.covariance import Correlated
 from modevcm.core.mode_vcm.fit import Solution
 from modevcm.core.mode_vcm.model import levels
 from modevcm.core.mode_vcm.reml import autocorrelation
+from modevcm.core.mode_vcm.search import variance_ratios
 from modevcm.inputs.training import Training
 
 ALIKE = 3.4  # standard errors of autocorrelation
 DETAIL = 3.8  # the same, for the scores of one term along the index
+NOTABLE = 1.5  # a 95% band whose standard error is this many times too small covers 81%
+BLOCKS = 40
+
+
+def understatement(solution: Solution) -> float:
+    """How many times too small a standard error is, if neighbours in the table are dependent.
+
+    The table is cut into blocks of consecutive rows. The variance of a score between blocks,
+    over its variance between rows, is a design effect. This is the root of the largest one,
+    among the level of the fit and the constant part of each covariate.
+    """
+    fit, n = solution.last, len(solution.order)
+    assert fit.quadratic
+    count = int(np.clip(n // 10, 2, BLOCKS))
+    blocks = np.equal.outer(solution.order * count // n, range(count)) * fit.scores[:, None]
+    sums = fit.design.matrix(fit.model.span).products(blocks)
+    of_terms = variance_ratios(fit.quadratic[0], sums, fit.model)[:, 0]
+    return float(np.sqrt(max(sums[0] @ sums[0] / (fit.scores @ fit.scores), *of_terms)))
 
 
 def check_row_order(solution: Solution, data: Training) -> Finding | None:
-    """Autocorrelation in the order that the rows were given, unless that is the response's."""
+    """Autocorrelation in the order that the rows were given, unless that is the response's.
+
+    The check fails if the autocorrelation is both clear and large enough to matter.
+    """
     fit, scales, steps = solution.last, solution.scales, np.diff(data.given.y)
     if isinstance(fit.loss.working, Correlated) or steps.min() >= 0 or steps.max() <= 0:
         return None
     place = np.empty_like(solution.order)
     place[solution.order] = np.arange(len(place))
-    scores = (fit.weights * fit.residuals * scales.rows)[place[scales.noisy[place]]]
+    scores = (fit.scores * scales.rows)[place[scales.noisy[place]]]
     z = autocorrelation(scores, np.arange(len(scores)))
-    return Finding.of("row_order", z > ALIKE, z=z)
+    factor = understatement(solution) if z > ALIKE else 1.0
+    return Finding.of("row_order", factor > NOTABLE, z=z, factor=factor)
 
 
 def check_basis(solution: Solution, data: Training) -> Finding | None:
@@ -34,11 +57,12 @@ def check_basis(solution: Solution, data: Training) -> Finding | None:
     if isinstance(fit.loss.working, Correlated):
         return None
     starts = np.flatnonzero(np.append(True, u[1:] > u[:-1]))
-    scores, z = fit.weights * fit.residuals, np.zeros(len(data.terms))
+    scores, (z, correlations) = fit.scores, np.zeros((2, len(data.terms)))
     for j in np.flatnonzero(np.isfinite(levels(fit.design.bases, fit.model))):
         own = scores * fit.design.X[:, j]
         own = np.add.reduceat(own, starts) if len(starts) < len(u) else own
         products = own[1:] * own[:-1]
+        correlations[j] = products.sum() / (own @ own + 1e-300)
         z[j] = products.sum() / np.sqrt(products @ products + 1e-300)
     coarse = [data.terms[j] for j in np.flatnonzero(z > max(DETAIL, 0.8 * z.max()))]
-    return Finding.of("basis", coarse, terms=coarse, z=z.max())
+    return Finding.of("basis", coarse, terms=coarse, z=z.max(), correlation=correlations.max())

@@ -11,9 +11,9 @@ from scipy.stats import rankdata
 
 from modevcm.checks.findings import Finding
 from modevcm.core.arrays import Integers, Mask, Matrix, Vector
-from modevcm.core.mode_vcm.covariance import Correlated
+from modevcm.core.mode_vcm.covariance import Correlated, Independence
 from modevcm.core.mode_vcm.fit import Solution
-from modevcm.inputs.effects import count_values
+from modevcm.core.mode_vcm.robust import count_values
 from modevcm.inputs.training import Training
 
 NEIGHBOURS = 20  # of each row; a larger set of readings leaves none to compare with
@@ -68,14 +68,15 @@ def find_near_replicates(u: Vector, X: Matrix) -> NearReplicates | None:
         return None
     sets = len(among) * np.mean(1 / (1 + count))
     others = ~twins & (distance <= reach)
-    crossed = bool(count_values(settings).max() < 2 / 3 * sets)
+    crossed = X.shape[1] == 1 or bool(count_values(settings).max() < 2 / 3 * sets)
     return NearReplicates(among[probes[tight]], among, twins[tight], others[tight], crossed)
 
 
-def share_noise(found: NearReplicates, errors: Vector, leverage: Vector) -> bool:
-    """Whether rows' errors are more like their twins' than like their other neighbours'.
+def shared_noise(found: NearReplicates, errors: Vector, leverage: Vector) -> float:
+    """How much more rows' errors correlate with their twins' than with other neighbours'.
 
-    A smooth misfit is shared with all the neighbours, and so cancels. Ranks tame outliers.
+    The result is zero unless the excess is clear. A smooth misfit is shared with all the
+    neighbours, and so cancels. Ranks tame outliers.
     """
     n, ranks = len(found.among), np.zeros(len(errors))
     ranks[found.among] = np.sqrt(12) * (rankdata(errors[found.among]) - (n + 1) / 2) / n
@@ -85,37 +86,41 @@ def share_noise(found: NearReplicates, errors: Vector, leverage: Vector) -> bool
     excess = ranks[found.rows] @ contrast + np.sum(h / (1 - h))
     # Each product may be counted twice, once from either end.
     variance = 2 * np.sum(1 / found.twins.sum(axis=1) + 1 / found.others.sum(axis=1))
-    return bool(excess > max(CLEAR * np.sqrt(variance), STRONG * len(found.rows)))
+    return min(excess / len(found.rows), 1.0) if excess > CLEAR * np.sqrt(variance) else 0.0
 
 
-def are_overfitted(found: NearReplicates, leverage: Vector) -> bool:
-    """Whether the fit spends over half a parameter on a set, which hides any noise it shares.
+def follows_a_drift(covariance: Independence) -> bool:
+    """Whether the rows were fitted as a series on a grid of times, whose errors outlast a step.
 
-    A crossed experiment may rightly have a parameter for every cell.
+    Near-replicates at scattered times can pass for a drift too, so those do not count.
     """
-    spent = leverage[found.rows] + found.twins @ leverage[found.among]
-    return bool(spent.mean() > 0.5 and not found.crossed)
-
-
-def expects_shared_noise(covariance: Correlated) -> bool:
-    """Whether the rows are a panel, or a series with tied times whose errors outlast a step."""
-    visits, lasting = (
-        covariance.visits,
-        covariance.components.range > 2 * covariance.visits.step,
-    )
-    return visits.is_panel or (lasting and len(visits.times) < len(visits.rows))
+    if not isinstance(covariance, Correlated) or covariance.visits.is_panel:
+        return False
+    gaps, step = np.diff(covariance.visits.time), covariance.visits.step
+    on_a_grid = not gaps.all() or np.isclose(gaps, step).mean() > 0.5
+    return bool(on_a_grid and covariance.components.range > 2 * step)
 
 
 def check_twins(solution: Solution) -> Finding:
-    """Whether the fit may have taken several readings of one thing for several things."""
-    fit, covariance = solution.last, solution.last.loss.working
-    found = find_near_replicates(fit.design.u, fit.design.X)
-    if found is None:
+    """Whether the fit may have taken several readings of one thing for several things.
+
+    A fit that spends over half a parameter on each set hides any noise that the set shares. A
+    crossed experiment, however, may rightly have a parameter for every cell.
+    """
+    fit, leverage = solution.last, solution.last.leverage
+    found = find_near_replicates(
+        fit.design.bases.parts[0].transform(fit.design.u), fit.design.X
+    )
+    if found is None or follows_a_drift(fit.loss.working):
         return Finding.of("twins")
-    expected = isinstance(covariance, Correlated) and expects_shared_noise(covariance)
-    errors = fit.residuals / solution.scales.rows
-    shared = not expected and share_noise(found, errors, fit.leverage)
-    return Finding.of("twins", shared or are_overfitted(found, fit.leverage), shared=shared)
+    errors = fit.loss.completed(fit.residuals) / solution.scales.rows
+    if (
+        not solution.visits.is_panel
+        and (shared := shared_noise(found, errors, leverage)) > STRONG
+    ):
+        return Finding.of("twins", "shared", size=shared)
+    spent = np.mean(leverage[found.rows] + found.twins @ leverage[found.among])
+    return Finding.of("twins", spent > 0.5 and not found.crossed and "overfitted", size=spent)
 
 
 def check_repeats(data: Training) -> Finding | None:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from modevcm.checks import bend, heaps, horizons, neighbours, replicates, values
+from modevcm.checks import heaps, horizons, neighbours, replicates, values
 from modevcm.checks.findings import Finding
 from modevcm.checks.wording import IN_A_MIXTURE, fill_in
 from modevcm.core.mode_vcm.fit import Solution
@@ -15,14 +15,13 @@ EXACT = 1e-5  # a fit with less noise than this leaves only rounding errors to l
 def run_checks(solution: Solution, data: Training) -> list[Finding]:
     """The finding of each check that applies."""
     repeats = replicates.check_repeats(data)
-    pile = values.check_pile(data, rounded=solution.result.kernel.step > 0)
-    heap = heaps.check_heap(solution, data, piled=not pile.passed)
-    found = [repeats, pile, heap]
+    pile = values.check_pile(data)
+    heap = heaps.check_heap(solution, data, piled=bool(pile.message))
+    found = [repeats, pile, heap, values.check_bend(solution, data)]
     if heap.numbers.get("followed") is None:  # a heap that the fit follows explains the rest
         found.append(values.check_second_peak(solution, data))
     if solution.last.loss.unit > EXACT:
         found += [
-            bend.check_bend(solution.last, data),
             neighbours.check_row_order(solution, data),
             neighbours.check_basis(solution, data),
             horizons.check_within_between(solution, data),

@@ -1,6 +1,7 @@
-"""Are there values that the model does not describe: a second peak, or a pile?"""
+"""Are there values that the model does not describe: a second peak, a pile or a bend?
 
-from functools import partial
+The fit itself cures the last two, so their checks only record what it did.
+"""
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from modevcm.core.mode_vcm.valley import SecondPeak
 from modevcm.inputs.messages import quote
 from modevcm.inputs.training import Training
 
-WELL_USED = 0.2  # of the rows, at the two ends of a scale together
+NOTABLE = 0.05  # of the rows
+APART = 2.0  # typical scales of the noise
 
 
 def whereabouts(peak: SecondPeak, data: Training) -> str:
@@ -25,15 +27,20 @@ def whereabouts(peak: SecondPeak, data: Training) -> str:
 
 
 def check_second_peak(solution: Solution, data: Training) -> Finding:
-    """The rows beyond a valley in the residuals' density, in all of the table or a part."""
+    """The rows beyond a valley in the residuals' density, in all of the table or a part.
+
+    They must be many enough to matter. A valley that only some part shows, among the many parts
+    that were searched, must also set its rows well apart from the fit.
+    """
     if not (peak := solution.other_peak):
         return Finding.of("second_peak")
-    rows = data.rows
+    rows, everywhere = data.rows, np.isinf(peak.limits).all()
     own = solution.order[solution.sample[peak.rows[solution.sample]]]
     offset = np.median(rows.y[own] - solution.result.fitted(rows.u[own], rows.x[own]))
     return Finding.of(
         "second_peak",
-        True,
+        peak.share >= NOTABLE
+        and (everywhere or abs(offset) > APART * solution.result.kernel.unit),
         response=data.schema.response,
         place=np.median(data.given.y[own]),
         offset=abs(offset) * data.units.y_scale,
@@ -43,24 +50,19 @@ def check_second_peak(solution: Solution, data: Training) -> Finding:
     )
 
 
-def check_pile(data: Training, rounded: bool) -> Finding:
-    """The smallest or the largest response is far commoner than the next few.
+def check_pile(data: Training) -> Finding:
+    """Record the rows that were fitted as lying beyond a limit. Two values are a fault."""
+    y, response = data.given.y, data.schema.response
+    if np.isin(y, [y.min(), y.max()]).all():
+        return Finding.of("pile", "two values", response=response)
+    piles = [f"{end:g} in {np.sum(y == end)}" for end in data.piles if np.isfinite(end)]
+    return Finding.cured(
+        "pile", piles, response=response, piles=" and ".join(piles), rows=len(y)
+    )
 
-    The two ends of a short scale hide what lies beyond them too, if they are well used.
-    """
-    y = data.given.y + 0.0  # 0, not -0
-    found = partial(Finding.of, "pile", response=data.schema.response, rows=len(y))
-    at_ends = np.mean((y == y.min()) | (y == y.max()))
-    if at_ends == 1:
-        return found("two values")
-    ends = [("smallest", y), ("largest", -y)]
-    for end, side in sorted(ends, key=lambda each: -np.sum(each[1] == each[1].min())):
-        count = np.count_nonzero(side == side.min())
-        if count < max(5, 0.025 * len(y)):
-            continue
-        counts = np.unique(side, return_counts=True)[1][1:4]
-        beyond = (count / counts[0]) ** 3 * counts[1]  # one step on, if the shape is a normal's
-        cut_off = rounded and at_ends > WELL_USED and beyond > 0.025 * len(y)
-        if cut_off or count > 3 * counts.max() + 2 * np.sqrt(counts.max()):
-            return found(True, end=end, value=y[side.argmin()], count=count)
-    return found()
+
+def check_bend(solution: Solution, data: Training) -> Finding | None:
+    """Record the covariates that were given a bend, if any can have one."""
+    model = solution.last.model
+    bent = [data.terms[j] for j in sorted(model.bent) if j < data.used.sum()]
+    return Finding.cured("bend", bent, covariates=bent) if model.may_bend or bent else None

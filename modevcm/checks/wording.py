@@ -17,7 +17,8 @@ CORRECT = (
 )
 ALIKE = (
     "Rows that stand near each other in the table have like residuals, so they are not "
-    "independent, and the labels and bands are too sure. "
+    "independent. Some standard errors should be about {factor:.1f} times as large, so the "
+    "labels and bands are too sure. "
 )
 DECLARE = (
     "If rows belong to subjects or batches, name that column with groups=; if they are a "
@@ -34,6 +35,11 @@ HEAP = (
     "{response!q} is heaped at {shown}, in {count} of {rows} rows. The fit follows %s. If some "
     "rows were rounded more coarsely, round them all so. If a value has a meaning of its own, "
     "fit the other rows alone."
+)
+TWINS = (
+    "Many rows have near-replicates, with almost the same index and covariates. %s Each row "
+    "passes for fresh evidence, so noise looks like effects and the bands can mislead. If a "
+    "set is readings of one specimen or occasion, average them into one row."
 )
 
 LEVELS_OFF = (
@@ -53,8 +59,8 @@ WORDING = {
     + "Such values were given little weight, and held at the end of the others' range. "
     + CORRECT,
     "stray_values: followed": STRAY + "Such values were fitted as they stand. " + CORRECT,
-    "bend": "The residuals bend with {covariates!l}. A straight line misses that, which can "
-    "make effects seem to vary when they do not. Pass effects={effects}.",
+    "bend: cured": "A straight line misses the effect of {covariates!l}, so the fit added a "
+    "bend.",
     "row_order": ALIKE + DECLARE,
     "repeats: kept": COPIES
     + "Each copy passes for fresh evidence, so noise looks like effects and the bands are too "
@@ -63,20 +69,18 @@ WORDING = {
     + "Each copy would pass for fresh evidence, so the fit counted each row once. "
     + DROP,
     "second_peak": SECOND_PEAK + "fit a branch to each with MultiModeVCM.",
-    "pile": "{response!q} sits at its {end} value, {value:g}, in {count} of {rows} rows, as at "
-    "a limit of detection or the end of a scale. Effects vanish there, so they are shrunk, and "
-    "constant ones can seem to vary. Use the uncensored values if they exist, or fit a range "
-    "of the index or covariates in which the limit is seldom reached.",
+    "pile: cured": "{response!q} sits at {piles} of {rows} rows. The fit took each such "
+    "response to stand for everything beyond its limit.",
     "pile: two values": "{response!q} takes only two values, so it is a class and has no noise "
     "with a peak. The effects are not those on its chance. Use a classifier, such as logistic "
     "regression.",
     "basis": "The effect of {terms!l} has finer detail than the knots can follow, so its "
-    "label, curve and band may all be wrong. If the detail repeats along the index, pass "
-    "period=. Otherwise it needs rows that lie closer together, or a shorter range.",
-    "twins": "Many rows have near-replicates, with almost the same index and covariates. "
-    "Either they share their noise, or the fit follows each set too closely to tell. If they "
-    "are readings of one specimen, each passes for fresh evidence, so noise looks like effects "
-    "and the bands can mislead. Average each specimen's readings into one row.",
+    "label, curve and band may all be wrong. Neighbouring residuals have a correlation of "
+    "{correlation:.2f}. If the detail repeats along the index, pass period=. Otherwise it "
+    "needs rows that lie closer together, or a shorter range.",
+    "twins: shared": TWINS % "They share their noise, with a correlation of about {size:.2f}.",
+    "twins: overfitted": TWINS
+    % "The fit spends {size:.1f} parameters on each set, too many to tell if they share noise.",
     "heap: followed": HEAP % "the heap at {followed:g}, so effects are shrunk or lost",
     "heap: passed over": HEAP % "the rest, though the heaps may shrink its effects",
     "heap": "{response!q} equals {value:g} in {count} of {rows} rows, so a modal fit may find "
@@ -90,6 +94,7 @@ WORDING = {
     "that takes the rows as independent, and so leans to the long run. This fit leans to the "
     "first. To get both, add that column's moving average or its earlier values as covariates. "
     "If it is read with error, the first is too small.",
+    "trend: cured": "{response!q} has a trend under its cycle, and the fit follows that trend.",
     "trend": "{response!q} has a trend under its cycle: it {direction} by about {size!n} over "
     "the span of {time!q}. The curves repeat, so predictions for other times miss that. Add "
     "the time elapsed, as a number, to the covariates.",

@@ -162,6 +162,8 @@ class TableRegressor(RegressorMixin, BaseEstimator, ABC):
     def predict(self, X: Any) -> Vector:
         """The fitted response for each row: its mode, or for ``BSE`` its mean.
 
+        An estimator that has ``limits_`` holds its predictions within them.
+
         Parameters
         ----------
         X : DataFrame or array-like of shape (m, p + 1)
@@ -213,5 +215,5 @@ class TableRegressor(RegressorMixin, BaseEstimator, ABC):
         """
         rows, state = self._read(X, y, scored=True), self._state
         weights = None if sample_weight is None else self._read_weights(X, sample_weight, rows)
-        fitted = state.units.restore_response(state.predictions(rows))
+        fitted = state.on_record(state.predictions(rows))
         return float(r2_score(rows.y, fitted, sample_weight=weights))

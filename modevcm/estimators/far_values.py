@@ -79,11 +79,8 @@ def ask_the_response(fit: ModalFit, rows: Rows, far: Mask, j: int) -> list[Mask]
     ordinary = X * (np.arange(X.shape[1]) != j)
     at_the_mean = fit.fitted(u, ordinary)
     noise = OUTLIER * fit.kernel.unit * fit.scale_and_shift(u, ordinary, at_the_mean)[0]
-    residuals = y - fit.fitted(u, X)
-    misses = [
-        residuals - residuals.clip(*fit.mode_band((u, X), None, LEVEL)),
-        y - at_the_mean,
-    ]
+    band = np.clip(fit.fitted(u, X) + fit.mode_band((u, X), None, LEVEL), *fit.limits)
+    misses = [y - y.clip(*band), y - at_the_mean.clip(*fit.limits)]
     verdicts = [far.copy(), far.copy()]
     for verdict, miss in zip(verdicts, misses):
         verdict[far] = pd.Series(np.abs(miss) > noise).groupby(X[:, j]).transform("mean") > 0.5

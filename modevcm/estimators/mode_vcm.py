@@ -16,30 +16,35 @@ from modevcm.core.mode_vcm.banded import HELD
 from modevcm.core.mode_vcm.fit import Solution, fit_mode
 from modevcm.core.mode_vcm.robust import SAMPLE_SIZE
 from modevcm.estimators.far_values import fit_with_far_values
+from modevcm.estimators.limits import confirmed_piles, stated_limits, with_limits, with_piles
 from modevcm.estimators.options import check_choice, check_level
 from modevcm.estimators.varying import VaryingCoefficientRegressor
 from modevcm.inputs.cautions import warn_of_terms
-from modevcm.inputs.columns import as_numbers, read_column
 from modevcm.inputs.containers import as_frame, as_values
 from modevcm.inputs.copies import without_copies
 from modevcm.inputs.degenerate import check_fittable
 from modevcm.inputs.effects import named_effects, read_known
 from modevcm.inputs.gaps import find_gaps
+from modevcm.inputs.index import IndexScale
 from modevcm.inputs.messages import quote
 from modevcm.inputs.roles import Roles, find_column
-from modevcm.inputs.training import Training
+from modevcm.inputs.training import TREND, Training
 from modevcm.reports import of_fit
-from modevcm.reports.choices import modal_choices, row_facts, shift_facts
+from modevcm.reports.choices import bend_facts, modal_choices, row_facts, shift_facts
 from modevcm.reports.summary import Summary
 from modevcm.state.fit import FitState, rug_marks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+BAND = ["estimate", "lower", "upper"]
+
 
 def modal_state(data: Training, solution: Solution, found: list[Finding]) -> FitState:
     """Check a solution and build its state. ``found`` holds the findings on far values."""
-    fit = solution.result
+    fit, last = solution.result, len(data.terms) - 1
+    tied = len(np.unique(data.given.u)) < len(data.given.u)
+    curved = {*fit.model.bent, *[last] * bool(data.trend and fit.model.labels[last])}
     return FitState.of(
         data,
         method="ModeVCM",
@@ -50,9 +55,10 @@ def modal_state(data: Training, solution: Solution, found: list[Finding]) -> Fit
         n_rounds=solution.n_rounds,
         converged=solution.converged,
         choices=row_facts(fit, data)
-        | modal_choices(fit, data.schema, data.units.y_scale)
+        | bend_facts(fit, data)
+        | modal_choices(fit, data.schema, data.units.y_scale, tied)
         | shift_facts(fit, data),
-        curved={column: rug_marks(data.rows.x[:, column]) for column in fit.bases.curved},
+        curved={column: rug_marks(data.rows.x[:, column]) for column in sorted(curved)},
         gaps=find_gaps(data),
         findings=(*found, *run_checks(solution, data)),
     )
@@ -84,11 +90,20 @@ class ModeVCM(VaryingCoefficientRegressor):
         or ``"1Y"`` (365.2425 days). Curves then join smoothly at the cycle's ends, and any
         value of the index is wrapped into it. Dates go by their local clock. An index
         that spans several cycles still serves as the time; the hour of the day cannot. Months
-        are no durations, and a period shorter than the index's spacing is refused.
+        are no durations, and a period shorter than the index's spacing is refused. If the index
+        spans several cycles, the fit weighs a trend along it too, unless the covariates already
+        tell the time. ``predict`` includes that trend, and ``coef_at`` gives the cycle alone.
     effects : dict, optional
         What you know of some columns of ``X``. ``"constant"`` or ``"varying"`` fixes the
         label of a column, and of all its levels. ``"curved"`` gives a numeric column with
-        five or more values a smooth effect g(x) that does not depend on the index.
+        three or more values a constant slope and a bend. ``"constant"`` rules a bend out, and
+        ``"varying"`` leaves the bend to the evidence.
+    limits : "auto" or (low, high), default="auto"
+        The least and the greatest response that can be recorded, with None for an open side. A
+        response at a limit stands for everything beyond it. So coefficients, bands and tests
+        are those of the quantity behind the record, and predictions are held within the limits.
+        With ``"auto"``, the least or greatest response is a limit if rows pile up there, and if
+        no response is negative, predictions are held at zero.
     strays : {"auto", "keep"}, default="auto"
         With ``"auto"``, a covariate value that lies far from its column has bounded leverage
         unless the response confirms it. Its rows are left out if the response contradicts it
@@ -103,10 +118,15 @@ class ModeVCM(VaryingCoefficientRegressor):
     ----------
     effects_ : Series
         The label of each covariate: ``"varying"``, ``"constant"`` or ``"zero"``, or
-        ``"curved"`` if ``effects`` says so. A factor's levels all have the factor's label.
+        ``"curved"`` if it bends and does not vary. A factor's levels all have its label.
+    bends_ : Series of bool
+        Whether each numeric covariate has a bend, which a varying one may have too.
+    limits_ : tuple
+        The limits in use, with None for an open side.
     checks_ : DataFrame
         A row for each check, with the columns ``passed`` (NA if it does not apply) and
-        ``finding``. Each one that fails also raises a ``FitWarning``.
+        ``finding``. Each one that fails also raises a ``FitWarning``. If the fit has cured a
+        fault, the check passes and its finding says what was done.
     bandwidth_ : float
         The bandwidth of a row whose noise is of median size, in the units of y.
     n_knots_ : int
@@ -144,6 +164,7 @@ class ModeVCM(VaryingCoefficientRegressor):
         time: Hashable = None,
         period: Any = None,
         effects: Mapping[Hashable, str] | None = None,
+        limits: Any = "auto",
         strays: str = "auto",
         missing: str = "error",
         verbose: bool = False,
@@ -153,6 +174,7 @@ class ModeVCM(VaryingCoefficientRegressor):
         self.time = time
         self.period = period
         self.effects = effects
+        self.limits = limits
         self.strays = strays
         self.missing = missing
         self.verbose = verbose
@@ -174,6 +196,7 @@ class ModeVCM(VaryingCoefficientRegressor):
     def _check_options(self) -> None:
         super()._check_options()
         check_choice("strays", self.strays, "auto", "keep")
+        stated_limits(self.limits)
 
     def _roles(self) -> Roles:
         return Roles(self.index, self.groups, self.time, self.period)
@@ -192,6 +215,7 @@ class ModeVCM(VaryingCoefficientRegressor):
         Return the rows that were fitted, their solution, and the findings on far values.
         """
         data = without_copies(replace(data, robust=True), keep=self.strays == "keep")
+        data = with_limits(data, self.limits)
         fit, found = partial(self._fit_rows, tick=tick), list[Finding]()
         if self.strays == "keep":
             solution = fit(data)
@@ -199,6 +223,9 @@ class ModeVCM(VaryingCoefficientRegressor):
             data, solution, found = fit_with_far_values(
                 data, named_effects(self.effects, data.schema), fit
             )
+        piles = confirmed_piles(data, solution.result)
+        if piles != data.piles and not stated_limits(self.limits):
+            solution = fit(data := with_piles(data, piles))
         warn_of_terms(data)
         return data, solution, found
 
@@ -206,7 +233,14 @@ class ModeVCM(VaryingCoefficientRegressor):
         return modal_state(*self._fit_table(data, tick))
 
     def _own_attributes(self, state: FitState) -> dict[str, Any]:
-        return {"bandwidth_": float(state.model.kernel.bandwidth * state.units.y_scale)}
+        numeric = [each.name for each in state.schema.covariates if not each.levels]
+        return {
+            "bandwidth_": float(state.model.kernel.bandwidth * state.units.y_scale),
+            "bends_": pd.Series(
+                map(state.bends, numeric), pd.Index(numeric, tupleize_cols=False), bool, "bends"
+            ),
+            "limits_": tuple(each if np.isfinite(each) else None for each in state.limits),
+        }
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Estimate the coefficients, and label each as varying, constant or zero.
@@ -255,42 +289,76 @@ class ModeVCM(VaryingCoefficientRegressor):
 
     @property
     def checks_(self) -> pd.DataFrame:
-        """A row for each check: whether it ``passed``, and if not, its ``finding``."""
+        """A row for each check: whether it ``passed``, and its ``finding``.
+
+        Examples
+        --------
+        >>> from modevcm import ModeVCM
+        >>> from modevcm.datasets import load_boston
+        >>> homes = load_boston().sample(frac=1, random_state=0)
+        >>> fit = ModeVCM("lstat").fit(homes[["lstat", "rm"]], homes["medv"])
+        >>> fit.checks_.loc["pile", "finding"][:35]
+        "'medv' sits at 50 in 16 of 506 rows"
+        """
         return checks_table(self._fitted().findings)
 
-    def curve_of(self, name: Hashable, values: Any, level: float = 0.95) -> pd.DataFrame:
-        """The effect g(x) of a curved covariate on the response, with a pointwise band.
+    def curve_of(
+        self, name: Hashable, values: Any, level: float = 0.95, *, at: Any = None
+    ) -> pd.DataFrame:
+        """The whole effect of a numeric covariate on the response, with a pointwise band.
+
+        The effect is the straight part and any bend together, x α(u) + g(x), less its mean over
+        the fitted rows' values of x.
 
         Parameters
         ----------
         name : str or int
-            A column that ``effects`` calls ``"curved"``.
+            A numeric covariate. If the index spans several cycles, its name gives the trend.
         values : scalar or array-like of shape (m,)
-            Values of that column. Outside the fitted range, the curve keeps its end value
-            and a warning says so.
+            Values of that column. Outside the fitted range, a bend keeps its end value and the
+            straight part goes on, and a warning says so.
         level : float, default=0.95
             The chance that the band covers the true effect at one value.
+        at : scalar, optional
+            The value u of the index, as in ``coef_at``. By default it is the median.
 
         Returns
         -------
         DataFrame of shape (m, 3)
-            ``estimate``, ``lower`` and ``upper``. It averages zero over the fitted rows.
+            ``estimate``, ``lower`` and ``upper``.
+
+        Examples
+        --------
+        >>> from modevcm import ModeVCM
+        >>> from modevcm.datasets import load_boston
+        >>> homes = load_boston()
+        >>> fit = ModeVCM("lstat").fit(homes[["lstat", "rm"]], homes["medv"])
+        >>> effect = fit.curve_of("rm", [6, 7], at=10)["estimate"]
+        >>> bool(effect[7] > effect[6])
+        True
         """
         state = self._fitted()
         check_level(level)
+        u = [state.middle] if at is None else state.read_index(at)[0]
+        if len(u) != 1:
+            raise ValueError(f"at must be one value of the index, and it has {len(u)}.")
         name = find_column("covariate", name, state.schema.columns)
-        curved = {state.covariate(column)[0]: column for column in state.curved}
-        if name not in curved:
+        asked, scale = as_values(values, name), IndexScale(name)
+        numeric = [each.name for each in state.schema.covariates if not each.levels]
+        if state.trend and name == state.schema.index.name:
+            column, scale = state.columns[TREND], state.schema.index
+        elif name in numeric and name in state.columns:
+            column = state.columns[name]
+        else:
             raise ValueError(
-                f"{quote(name)} is not curved in this fit. Read a coefficient with coef_at, or "
-                f'fit again with effects={{{quote(name)}: "curved"}}.'
+                f"{quote(name)} is not a numeric covariate of this fit. Read a coefficient "
+                "with coef_at, or compare two rows with predict_band."
             )
-        asked = as_numbers(
-            name, read_column(as_values(values, name)), "It held numbers in the fit."
-        )
-        if not np.isfinite(asked).all():
+        read = scale.read(asked)
+        if not np.isfinite(numbers := scale.numbers(read)).all():
             raise ValueError(f"Values of {quote(name)} cannot be missing or infinite.")
-        return state.curved_band(curved[name], asked, level)
+        table = state.effect_curve(column, numbers, u[0], level)
+        return pd.DataFrame(table, pd.Index(read, name=name), BAND)
 
     def bands(
         self, values: Any, level: float = 0.95, *, simultaneous: bool = False
@@ -324,19 +392,34 @@ class ModeVCM(VaryingCoefficientRegressor):
         state.warn_of_levels(u)
         return state.bands(u, labels, level, simultaneous)
 
-    def anova(self) -> pd.DataFrame:
+    def anova(self, index: bool = False) -> pd.DataFrame:
         """Test each covariate for any effect, and for an effect that varies with the index.
 
         A factor is tested as a whole. Each test allows for every other covariate as a curve,
         and for any dependence between the rows. It does not depend on the covariate's label,
         even one that ``effects`` fixes. The p-values are not adjusted for their number.
 
+        Parameters
+        ----------
+        index : bool, default=False
+            Add a first row for the index. Its ``p_varying`` asks whether the mode changes along
+            the index at all, with every covariate at its mean, and its ``p_effect`` is NaN.
+
         Returns
         -------
         DataFrame
             A row for each covariate's column of ``X``. ``p_effect`` tests zero against any
-            effect, and ``p_varying`` a constant against a curve. The second is NaN for a
-            curved covariate, and both are for a column that the fit left out.
+            effect, including a bend that the fit has. ``p_varying`` tests a constant slope
+            against one that varies. Both are NaN for a column that the fit left out.
+
+        Examples
+        --------
+        >>> from modevcm import ModeVCM
+        >>> from modevcm.datasets import load_ethanol
+        >>> data = load_ethanol()
+        >>> fit = ModeVCM("E").fit(data[["E", "C"]], data["NOx"])
+        >>> (fit.anova(index=True)["p_varying"] < 0.001).to_dict()
+        {'E': True, 'C': True}
         """
         state = self._fitted()
         tests, covariates = state.tests(), state.schema.covariates
@@ -344,10 +427,13 @@ class ModeVCM(VaryingCoefficientRegressor):
         table = (
             tests.groupby(np.array(owners, dtype=int)).first().reindex(range(len(covariates)))
         )
-        names = pd.Index(
-            [each.name for each in covariates], name="covariate", tupleize_cols=False
+        names = [state.schema.index.name, *(each.name for each in covariates)]
+        table = pd.DataFrame(
+            np.vstack([[np.nan, state.model.p_values[0, 1]], table]),
+            pd.Index(names, name="covariate", tupleize_cols=False),
+            table.columns,
         )
-        return table.set_axis(names)
+        return table if index else table.iloc[1:]
 
     def predict_band(self, X: Any, versus: Any = None, level: float = 0.95) -> pd.DataFrame:
         """A confidence band for each row's mode, or for the difference between two modes.
@@ -368,7 +454,8 @@ class ModeVCM(VaryingCoefficientRegressor):
         -------
         DataFrame of shape (m, 3)
             ``estimate``, ``lower`` and ``upper``, under the row labels of ``X``. The estimate
-            is that of ``predict``, and the band is made as in ``bands``.
+            is that of ``predict``, and the band is made as in ``bands``. All three are held
+            within ``limits_``, unless they are a contrast with ``versus``.
 
         Examples
         --------
@@ -398,13 +485,13 @@ class ModeVCM(VaryingCoefficientRegressor):
                 "versus one row for each of X, or a single row to compare them all with."
             )
         table = state.mode_band(rows, others, level)
-        return pd.DataFrame(table, as_frame(X)[0].index, ["estimate", "lower", "upper"])
+        return pd.DataFrame(table, as_frame(X)[0].index, BAND)
 
     def predict_interval(self, X: Any, level: float = 0.9) -> tuple[Vector, Vector]:
         """The shortest interval that holds each row's response with a given chance.
 
         It widens with the row's own noise, and is lopsided when the noise is skewed. It is for
-        the response as it is recorded, with any rounding.
+        the response as it is recorded, with any rounding, and lies within ``limits_``.
 
         Parameters
         ----------
@@ -420,10 +507,8 @@ class ModeVCM(VaryingCoefficientRegressor):
         """
         rows, state = self._read(X), self._state
         check_level(level, len(state.model.errors))
-        u, covariates = state.standardise(rows)
-        fitted = state.fitted(u, covariates)
-        below, above = state.model.interval(u, covariates, level) if len(u) else (u, u)
-        return state.per_row(rows, fitted + below), state.per_row(rows, fitted + above)
+        lower, upper = state.intervals(rows, level)
+        return state.per_row(rows, lower), state.per_row(rows, upper)
 
     def summary(self) -> Summary:
         """The labels, the estimates, the choices that the fit made, and any failed checks.
@@ -439,7 +524,7 @@ class ModeVCM(VaryingCoefficientRegressor):
         return of_fit.summarise_with_margins(self._fitted())
 
     def plot(self, level: float = 0.95, *, simultaneous: bool = False) -> "Figure":
-        """Draw each coefficient with its band, over a rug of the index's values.
+        """Draw the mode and each effect with their bands, over a rug of the index's values.
 
         Parameters
         ----------
@@ -451,7 +536,9 @@ class ModeVCM(VaryingCoefficientRegressor):
         Returns
         -------
         matplotlib.figure.Figure
-            A panel for the intercept and for each covariate.
+            The first panel is the mode along the index at typical covariates, which are their
+            means. Each coefficient follows. A covariate that bends has a panel of its whole
+            effect at the median index, and so has a trend under a cycle.
         """
         check_level(level)
         state = self._fitted()

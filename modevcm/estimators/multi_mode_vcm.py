@@ -8,6 +8,7 @@ import numpy as np
 
 from modevcm.checks.run import mixture_findings
 from modevcm.core.arrays import Matrix, Vector
+from modevcm.core.mode_vcm.rounding import OPEN
 from modevcm.core.multi_mode.branches import MOST_BRANCHES, find_branches, too_small
 from modevcm.core.multi_mode.shares import Shares
 from modevcm.estimators.base import TableRegressor
@@ -31,9 +32,13 @@ STRANGER = 0.03  # a row with less chance than this of being in a branch is left
 def of_branch(data: Training, chances: Vector) -> Training:
     """The rows that may belong to one branch of a mixture, weighted by those chances.
 
-    If they cannot be fitted alone, as when they share one response, the others stay too.
+    If they cannot be fitted alone, as when they share one response, the others stay too. A
+    branch that lies almost wholly at a limit shows nothing beyond the limit, and is fitted as
+    it stands.
     """
     data = data.reweighted(np.maximum(chances, 1e-9))
+    if chances[~np.isin(data.given.y, data.piles)].sum() < STRANGER * chances.sum():
+        data = replace(data, piles=OPEN)
     own = data.given.only(chances > STRANGER)
     try:
         check_fittable(own, data.schema)
@@ -57,7 +62,7 @@ class MultiModeVCM(TableRegressor):
     n_branches : "auto", 1, 2 or 3, default="auto"
         With ``"auto"``, branches are kept only if the responses show a valley between each two
         of them. Skew, heavy tails, uneven noise and rounding make no branch.
-    period, effects, strays, missing, verbose
+    period, effects, limits, strays, missing, verbose
         As in ``ModeVCM``. ``effects`` holds for every branch, and not for the shares.
 
     Attributes
@@ -71,7 +76,7 @@ class MultiModeVCM(TableRegressor):
         Whether EM and every branch settled.
     n_iter_ : int
         The number of steps of EM, or with one branch its rounds.
-    n_rows_, n_dropped_, left_out_, n_features_in_, feature_names_in_
+    limits_, n_rows_, n_dropped_, left_out_, n_features_in_, feature_names_in_
         As in ``ModeVCM``.
 
     Examples
@@ -95,6 +100,7 @@ class MultiModeVCM(TableRegressor):
         n_branches: int | str = "auto",
         period: Any = None,
         effects: Mapping[Hashable, str] | None = None,
+        limits: Any = "auto",
         strays: str = "auto",
         missing: str = "error",
         verbose: bool = False,
@@ -103,6 +109,7 @@ class MultiModeVCM(TableRegressor):
         self.n_branches = n_branches
         self.period = period
         self.effects = effects
+        self.limits = limits
         self.strays = strays
         self.missing = missing
         self.verbose = verbose
@@ -113,6 +120,7 @@ class MultiModeVCM(TableRegressor):
             self.index,
             period=self.period,
             effects=self.effects,
+            limits=self.limits,
             strays=self.strays,
             missing=self.missing,
         )
@@ -154,7 +162,7 @@ class MultiModeVCM(TableRegressor):
             order=tuple(range(len(branches))),
             least=mixture.sample.least if mixture else single.result.kernel.unit / 100,
         )
-        peaks = state.peaks(data.places, data.given.x)
+        peaks = state.peaks(data.places, data.given.u, data.given.x)
         order = np.argsort(np.average(peaks.modes, axis=1, weights=rows.weights)).tolist()
         state = replace(state, branches=tuple(branches[k] for k in order), order=tuple(order))
         return replace(
@@ -169,7 +177,11 @@ class MultiModeVCM(TableRegressor):
     def _own_attributes(self, state: FitState) -> dict[str, Any]:
         assert isinstance(state, MixtureState)
         branches = [self._single()._adopt(each) for each in state.branches]
-        return {"n_branches_": len(branches), "branches_": branches}
+        return {
+            "n_branches_": len(branches),
+            "branches_": branches,
+            "limits_": branches[0].limits_,
+        }
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Find the branches and their shares, and label each covariate in each branch.
@@ -239,22 +251,22 @@ class MultiModeVCM(TableRegressor):
         self._fitted()
         return of_mixture.summarise(self._state)
 
-    def plot(self, X: Any, y: Any) -> "Figure":
-        """Draw the branches over the data, and their shares under them.
+    def plot(self, X: Any = None, y: Any = None) -> "Figure":
+        """Draw the branches at typical covariates, over any data, and their shares under them.
 
-        With covariates, each curve is the average over these rows' covariates, and each
-        response is moved by as much as that moves its own branch. For a branch's coefficients,
-        use ``branches_[k].plot()``.
+        Every covariate is set to its mean in the fit, and each response is moved by as much as
+        that moves its own branch. For a branch's coefficients, use ``branches_[k].plot()``.
 
         Parameters
         ----------
-        X, y : array-like
-            The rows to draw, usually those of the fit, which does not keep them.
+        X, y : array-like, optional
+            Rows to draw as points, usually those of the fit, which does not keep them.
 
         Returns
         -------
         matplotlib.figure.Figure
             Two panels. A branch's line is dotted where its share is under 10%.
         """
-        rows = self._read(X, y, scored=True)
+        self._fitted()
+        rows = None if X is None and y is None else self._read(X, y, scored=True)
         return of_mixture.draw(self._state, rows)

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 
 from modevcm.estimators.base import TableRegressor
-from modevcm.reports.of_fit import curves_of, draw, summarise
-from modevcm.reports.summary import Summary, effects_table
+from modevcm.reports.of_fit import curves_of, draw, summarise, terms_table
+from modevcm.reports.summary import Summary
 from modevcm.state.fit import FitState
 
 if TYPE_CHECKING:
@@ -48,8 +48,8 @@ class VaryingCoefficientRegressor(TableRegressor):
         -------
         DataFrame of shape (m, p + 1)
             A row for each value: ``"intercept"``, and then the covariates. If a covariate
-            is itself named ``"intercept"``, the first column is ``"(intercept)"``. A
-            curved covariate has no coefficient, and no column.
+            is itself named ``"intercept"``, the first column is ``"(intercept)"``. For
+            a covariate that bends, the column holds the slope of its straight part.
         """
         state = self._fitted()
         return state.coefficients(*state.read_index(values))
@@ -63,7 +63,7 @@ class VaryingCoefficientRegressor(TableRegressor):
             It prints as text and shows as a table in a notebook. Its ``table`` attribute
             is a DataFrame of the unrounded numbers, with a row for each coefficient.
         """
-        return summarise(self._fitted(), effects_table(curves_of(self._state)))
+        return summarise(self._fitted(), terms_table(self._state))
 
     def plot(self) -> "Figure":
         """Draw each coefficient against the index, over a rug of the index's values.
@@ -73,4 +73,4 @@ class VaryingCoefficientRegressor(TableRegressor):
         matplotlib.figure.Figure
             One panel for each coefficient, the intercept's first.
         """
-        return draw(self._fitted(), curves_of(self._state))
+        return draw(self._fitted(), [*curves_of(self._state).values()])

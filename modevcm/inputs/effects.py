@@ -5,20 +5,13 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 import pandas as pd
 
-from modevcm.core.arrays import Integers, Matrix
-from modevcm.core.mode_vcm.model import Known
+from modevcm.core.mode_vcm.model import FEWEST_VALUES, Known
 from modevcm.inputs.messages import listing, quote, warn
 from modevcm.inputs.roles import find_column
 from modevcm.inputs.schema import Schema
 from modevcm.inputs.training import Training
 
 KINDS = ("constant", "varying", "curved")
-FEWEST_VALUES = 5  # of a covariate that can bend
-
-
-def count_values(X: Matrix) -> Integers:
-    """The number of different values in each column."""
-    return 1 + np.count_nonzero(np.diff(np.sort(X.T), axis=1), axis=1)
 
 
 def named_effects(effects: object, schema: Schema) -> dict[Hashable, str]:
@@ -65,10 +58,13 @@ def read_known(effects: Mapping[Hashable, str] | None, data: Training) -> Known:
         if (count := len(np.unique(rows.x[:, j]))) < FEWEST_VALUES:
             raise ValueError(
                 f'{quote(fitted[j])} has {count} different values, and "curved" needs at least '
-                f"{FEWEST_VALUES}. Convert it with astype('category') to fit each value apart."
+                f"{FEWEST_VALUES}. Two values lie on a line, so leave it out of effects."
             )
     constant, varying, curved = (tuple(sorted(columns[kind])) for kind in KINDS)
     cyclic, factors = schema.cycle is not None, tuple(each.columns for each in data.factors)
-    return Known(
-        cyclic, constant, varying, curved, rows.subject, rows.time, rows.weights, factors
+    of_rows, (low, high) = (
+        (rows.subject, rows.time, rows.weights),
+        data.units.response(np.array(data.piles)),
     )
+    cycles = np.ptp(data.given.u) / data.units.u_high if data.trend else 0.0
+    return Known(cyclic, constant, varying, curved, *of_rows, factors, (low, high), cycles)

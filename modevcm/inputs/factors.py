@@ -50,9 +50,9 @@ def code_factors(X: Matrix, factors: tuple[Factor, ...]) -> Matrix:
     return X
 
 
-def against_references(size: int, factors: tuple[Factor, ...]) -> Matrix:
-    """The coefficients of ``size`` standardised columns, from those of the coded ones."""
-    matrix = np.eye(size, size + len(factors))
+def against_references(size: int, fitted: int, factors: tuple[Factor, ...]) -> Matrix:
+    """The coefficients of ``size`` standardised columns, from the ``fitted`` ones."""
+    matrix = np.eye(size, fitted)
     for factor in factors:
         *others, reference = factor.columns
         ratios = np.sqrt(factor.variances[:-1] / factor.variances.sum())

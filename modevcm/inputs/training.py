@@ -8,11 +8,23 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from modevcm.core.arrays import Mask, Vector
+from modevcm.core.arrays import Mask, Matrix, Vector
+from modevcm.core.mode_vcm.rounding import OPEN, Limits
 from modevcm.inputs.degenerate import redundant_terms
 from modevcm.inputs.factors import Factor, code_factors, find_factors
 from modevcm.inputs.schema import Rows, Schema
 from modevcm.inputs.units import Units
+
+TREND = "the trend"  # the name of its column
+FEWEST_CYCLES = 1.5  # over which a trend can be told from the cycle
+UNTOLD = 0.1  # the share of the time's variance that the covariates must leave to a trend
+
+Trend = tuple[float, float]
+
+
+def with_trend(X: Matrix, index: Vector, trend: Trend | None) -> Matrix:
+    """X, and if there is a ``trend``, one more column: the unwrapped index, standardised."""
+    return np.vstack([X.T, (index - trend[0]) / trend[1]]).T if trend else X
 
 
 @dataclass(frozen=True)
@@ -29,6 +41,8 @@ class Training:
     left_out: Counter[str]  # how many rows were, for each cause
     robust: bool = False
     n_copies: int = 0  # exact copies of rows, whether they were left out or not
+    limits: Limits = OPEN  # within which predictions are held
+    piles: Limits = OPEN  # those of the limits at which a response stands for all beyond
 
     def without(self, rows: Mask, cause: str, reason: str | np.ndarray) -> "Training":
         """Leave out some of the given rows, and record why."""
@@ -83,18 +97,36 @@ class Training:
         return find_factors(self.schema, self.units, self.used) if self.robust else ()
 
     @cached_property
+    def trend(self) -> Trend | None:
+        """The mean and standard deviation of the index, if a trend along it is to be fitted.
+
+        That needs an index that spans several cycles, and no covariates that tell the time.
+        """
+        schema, u, X = self.schema, self.given.u, self.standardised.x
+        if not (schema.cycle and schema.clock and schema.clock.scale == schema.index):
+            return None
+        if np.ptp(u) < FEWEST_CYCLES * schema.cycle.length:
+            return None
+        elapsed = (u - u.mean()) / u.std()
+        unexplained = np.var(elapsed - X @ np.linalg.lstsq(X, elapsed)[0])
+        return (float(u.mean()), float(u.std())) if unexplained > UNTOLD else None
+
+    @cached_property
     def rows(self) -> Rows:
-        """The rows as the mathematics takes them: the used terms alone, and factors recoded."""
+        """The rows as the mathematics takes them: used terms, recoded factors and any trend."""
         X = self.standardised.x[:, self.used] if self.redundant else self.standardised.x
-        return replace(self.standardised, x=code_factors(X, self.factors))
+        X = with_trend(code_factors(X, self.factors), self.given.u, self.trend)
+        return replace(self.standardised, x=X)
 
     @property
     def terms(self) -> list[Hashable]:
         """The name of each column of X."""
         own = [term for term, used in zip(self.schema.terms, self.used) if used]
-        return own + [factor.reference for factor in self.factors]
+        return own + [factor.reference for factor in self.factors] + [TREND] * bool(self.trend)
 
     def covariate(self, column: int) -> tuple[Hashable, float, float]:
         """The name, centre and scale of a column of X, unless it is a factor's."""
+        if self.trend and column >= self.used.sum():
+            return TREND, *self.trend
         j = np.flatnonzero(self.used)[column]
         return self.schema.terms[j], self.units.x_centre[j - 1], self.units.x_scale[j - 1]

@@ -7,18 +7,37 @@ from modevcm.core.mode_vcm.weights import effective_weights
 from modevcm.core.two_step import Round
 from modevcm.inputs.messages import duration, number
 from modevcm.inputs.schema import Schema
-from modevcm.inputs.training import Training
+from modevcm.inputs.training import TREND, Training
 
 SKEWED = "skewed, so the fit was moved to its peak"
 
 
 def row_facts(fit: ModalFit, data: Training) -> dict[str, str]:
-    """In words, how much the rows count and how their responses are rounded."""
+    """In words, how much the rows count, and how their responses are rounded and limited."""
     facts, weights = {}, data.rows.weights
     if weights is not None and np.ptp(weights):
         facts["Weights"] = f"the rows count as {effective_weights(weights).sum():.0f}"
     if fit.kernel.step > fit.kernel.unit / 20:  # a finer one is of no account
         facts["Rounding"] = f"to steps of {fit.kernel.step * data.units.y_scale:.3g}"
+    if np.isfinite(data.piles).any():
+        piles = " and ".join(f"{end:g}" for end in data.piles if np.isfinite(end))
+        share = np.isin(data.given.y, data.piles).mean()
+        facts["Limits"] = (
+            f"{share:.0%} of the rows are at {piles}; "
+            "effects are those of the quantity behind the record"
+        )
+    return facts
+
+
+def bend_facts(fit: ModalFit, data: Training) -> dict[str, str]:
+    """In words, the covariates that bend, and any trend under a cycle."""
+    facts, bent, last = {}, sorted(fit.model.bent), len(data.terms) - 1
+    if names := [str(data.terms[j]) for j in bent if data.terms[j] != TREND]:
+        facts["Bends"] = f"{', '.join(names)}; curve_of gives the whole effect"
+    if data.trend and fit.model.labels[last]:
+        rise = fit.gamma[last, 0] * np.ptp(data.rows.x[:, last]) * data.units.y_scale
+        shape = "curved, and its straight part adds" if last in bent else "straight, and adds"
+        facts["Trend"] = f"{shape} {number(rise)} over the span of {data.schema.index.name}"
     return facts
 
 
@@ -29,6 +48,7 @@ def shift_facts(fit: ModalFit, data: Training) -> dict[str, str]:
     terms = {data.terms[j] for j, _, _ in features if j}
     terms |= {data.terms[each.columns[0]] for each in data.factors if each.reference in terms}
     names = [str(c.name) for c in data.schema.covariates if terms.intersection(c.terms)]
+    names += [TREND] * (TREND in terms)
     along = [str(data.schema.index.name)] * any(k for _, k, _ in features)
     if not (names or along):
         return {"Noise": SKEWED}
@@ -51,8 +71,13 @@ def two_step_choices(fit: Round, modal: bool, y_scale: float) -> dict[str, str]:
     return choices | {"Penalties": lambdas}
 
 
-def modal_choices(fit: ModalFit, schema: Schema, y_scale: float) -> dict[str, str]:
-    """In words, the kernel that ModeVCM chose and the dependence that it found."""
+def modal_choices(
+    fit: ModalFit, schema: Schema, y_scale: float, tied: bool = False
+) -> dict[str, str]:
+    """In words, the kernel that ModeVCM chose and the dependence that it found.
+
+    A numeric index with ``tied`` values, such as age in a survey, is not called a series.
+    """
     bandwidth, found, clock = fit.kernel.bandwidth * y_scale, fit.dependence, schema.clock
     facts = {"Bandwidth": f"{number(bandwidth)} for a row with typical noise"}
     if found.n_subjects > 1:
@@ -60,16 +85,26 @@ def modal_choices(fit: ModalFit, schema: Schema, y_scale: float) -> dict[str, st
             f"{found.n_subjects} in {schema.groups}; {found.subject:.0%} of the "
             "noise is a random intercept and slope"
         )
-    if clock and found.serial:
-        span, dates = found.range * clock.span, clock.scale.origin is not None
-        length = duration(span) if dates else f"{number(span, 2)} of its units"
-        facts["Series"] = (
-            f"{found.serial:.0%} of the noise is a drift along {clock.scale.name}: AR(1) "
-            + (f"with a range of {length}" if found.range < 2 else "near a random walk")
+    if not clock:
+        return facts
+    name, dates = clock.scale.name, clock.scale.origin is not None
+    length = (
+        duration(found.range * clock.span)
+        if dates
+        else f"{number(found.range * clock.span, 2)} of its units"
+    )
+    series = dates or not tied or found.n_subjects > 1 or clock.scale != schema.index
+    if series and found.serial:
+        facts["Series"] = f"{found.serial:.0%} of the noise is a drift along {name}: AR(1) " + (
+            f"with a range of {length}" if found.range < 2 else "near a random walk"
         )
-    elif clock:
+    elif found.serial:
+        facts["Neighbours"] = (
+            f"share {found.serial:.0%} of their noise, within about {length} along {name}"
+        )
+    elif series:
         # a slow drift along the index cannot be told from a fine intercept
         hidden = clock.scale is schema.index and fit.levels[0] > 0
         beyond = ", beyond what the intercept's curve follows" if hidden else ""
-        facts["Series"] = f"no drift found along {clock.scale.name}{beyond}"
+        facts["Series"] = f"no drift found along {name}{beyond}"
     return facts

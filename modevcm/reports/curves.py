@@ -2,11 +2,16 @@
 
 from collections.abc import Hashable
 
+import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from modevcm.core.mode_vcm.basis import IndexTransform
 from modevcm.reports.panels import COLORS, GREY, LINE, fits, index_axis, panels, wrapped
 from modevcm.reports.summary import Curve, width
+
+SQUEEZED = 1 / 8  # of an axis: too little for the bulk of the rows
 
 
 def entitle(axes: Axes, curve: Curve, crowded: bool) -> None:
@@ -29,8 +34,23 @@ def make_room(figure: Figure, grid: list[Axes]) -> None:
     figure.set_figheight(figure.get_figheight() + points / 72)
 
 
+def spread_out(axes: Axes, observed: pd.Index) -> None:
+    """Compress the long tail of a numeric axis, if the tail would squeeze most of the rows."""
+    if observed.dtype.kind != "f":
+        return
+    low, first, middle, last, high = np.quantile(observed, [0, 0.1, 0.5, 0.8, 1])
+    if not 0 < last - first < SQUEEZED * (high - low):
+        return
+    transform = IndexTransform(low, high, middle, (last - first) / 4)
+    axes.set_xscale("function", functions=(transform.compress, transform.expand))
+    places = transform.inverse(np.linspace(0.05, 0.95, 4))
+    steps = 10 ** np.floor(np.log10(np.gradient(places) / 2))
+    axes.set_xticks(np.round(places / steps) * steps)
+    axes.set_xlabel(f"{axes.get_xlabel()}\n(tail compressed)")
+
+
 def plot_curves(curves: list[Curve], method: str) -> Figure:
-    """Draw each curve, the intercept's first, over a rug of observed values.
+    """Draw each curve over a rug of observed values.
 
     A curve may cover only a part of its axis. Panels along the same axis keep the same limits.
     """
@@ -56,11 +76,19 @@ def plot_curves(curves: list[Curve], method: str) -> Figure:
         axes.vlines(rug, 0, 0.03, GREY, linewidth=0.5, transform=axes.get_xaxis_transform())
         axes.margins(y=0.1)
         entitle(axes, curve, crowded=len(curves) > 12)
-        if curve.effect == "curved":
+        if along.name != curves[0].values.index.name:
             axes.set_ylabel("effect on the response")
-        elif axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
+        elif curve.effect.startswith("mode"):
+            axes.set_ylabel("most likely response")
+        elif axes is grid[1 % len(grid)] or axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
             axes.set_ylabel("coefficient")
         sharing.setdefault(along.name, []).append(axes)
+        spread_out(
+            axes,
+            curves[0].observed
+            if axes in sharing[curves[0].values.index.name]
+            else curve.observed,
+        )
     for group in sharing.values():
         lows, highs = zip(*(axes.dataLim.intervalx for axes in group))
         for axes in group:

@@ -1,6 +1,6 @@
 """Residuals and kernel weights: which rows a modal fit listened to."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -89,13 +89,12 @@ def plot_diagnostics(
     index: pd.Index,
     response: Hashable,
     failed: Sequence[str] = (),
-    bent: Mapping[Hashable, np.ndarray] | None = None,
     twins: np.ndarray | None = None,
     repeats: pd.Series | None = None,
 ) -> Figure:
     """Draw the ``fitted``, ``residual`` and ``weight`` of rows at these index values.
 
-    Each ``failed`` check gets a panel too, and that for bends one for each ``bent`` covariate.
+    Each ``failed`` check gets a panel too.
     The two rows of ``twins`` hold the mean residual of some rows' twins, and their own.
     ``repeats`` counts how often each row was given, if its copies are not among the rows.
     """
@@ -106,12 +105,9 @@ def plot_diagnostics(
         for name in ("row_order", "repeats", "second_peak", "pile", "basis", "twins", "heap")
         if name in failed
     ]
-    figure, (by_fit, by_index, by_weight, *more) = panels(3 + len(shown) + len(bent or {}))
+    figure, (by_fit, by_index, by_weight, *more) = panels(3 + len(shown))
     if not more:
         figure.set_figheight(3.0)
-    for name, x in (bent or {}).items():
-        with_trend(axes := more.pop(0), x, residuals, ignored)
-        axes.set(title="bend", xlabel=literal(name))
     for check, axes in zip(shown, more, strict=True):
         axes.set_title(check)
         if check == "second_peak":

@@ -1,5 +1,6 @@
 """Gather from a fit's state what the summary and the figures lay out."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from itertools import pairwise
 from typing import TYPE_CHECKING
@@ -9,9 +10,11 @@ import pandas as pd
 
 from modevcm.checks.findings import failures
 from modevcm.checks.replicates import find_near_replicates
-from modevcm.core.arrays import Vector
-from modevcm.core.labels import ZERO
+from modevcm.core.arrays import Matrix, Vector
+from modevcm.core.labels import VARYING, ZERO
+from modevcm.inputs.messages import number
 from modevcm.inputs.schema import Rows
+from modevcm.inputs.training import TREND
 from modevcm.reports.summary import Curve, Summary, effects_table, margins_table
 from modevcm.state.fit import FitState
 
@@ -29,25 +32,47 @@ def drawing_grid(state: FitState) -> tuple[Vector, pd.Index]:
     return grid, state.schema.axis.values(state.units.restore_index(grid))
 
 
-def curves_of(state: FitState) -> list[Curve]:
-    """The curve of each coefficient."""
+def curves_of(state: FitState) -> dict[Hashable, Curve]:
+    """The curve of each coefficient, under its term."""
     table, rug = state.coefficients(*drawing_grid(state)), state.schema.axis.values(state.rug)
-    effects = [effect for effect in state.effects if effect != "curved"]
-    return [Curve(effect, table[term], rug) for term, effect in zip(table, effects)]
+    effects = dict(zip(state.schema.terms, state.effects, strict=True))
+    return {term: Curve(effects[term], table[term], rug) for term in table}
 
 
-def banded_curves(state: FitState, level: float = 0.95, whole: bool = False) -> list[Curve]:
-    """The same with their bands, and with those of the curved covariates."""
-    lower, upper = state.bands(*drawing_grid(state), level, whole)
-    pairs = zip(curves_of(state), lower, strict=True)
-    curves = [replace(curve, band=(lower[term], upper[term])) for curve, term in pairs]
-    for j, (column, marks) in zip(state.curved_terms, state.curved.items(), strict=True):
-        name, centre, scale = state.covariate(column)
-        rug = centre + scale * marks
-        grid = np.union1d(np.linspace(rug[0], rug[-1], 201), rug[::5])
-        table = state.curved_band(column, grid, level, whole)
-        values, band = table["estimate"].rename(name), (table["lower"], table["upper"])
-        curves.insert(j, Curve("curved", values, pd.Index(rug, name=name), band))
+def banded(effect: str, name: Hashable, along: pd.Index, rug: pd.Index, table: Matrix) -> Curve:
+    """A curve from a ``table`` of estimates, lower edges and upper edges."""
+    values, lower, upper = (pd.Series(each, along, name=name) for each in table.T)
+    return Curve(effect, values, rug, (lower, upper))
+
+
+def whole_effect(state: FitState, column: int, level: float, whole: bool) -> Curve:
+    """The centred effect of a column that bends, or of the trend, at the median index."""
+    name, centre, scale = state.covariate(column)
+    rug = centre + scale * state.curved[column]
+    grid = np.union1d(np.linspace(rug[0], rug[-1], 201), rug[::5])
+    table = state.effect_curve(column, grid, state.middle, level, whole)
+    if column >= len(state.labels):  # the trend
+        along, marks = (state.schema.index.values(each) for each in (grid, rug))
+        return banded("trend", along.name, along.rename(f"{along.name}, in full"), marks, table)
+    return banded("curved", name, pd.Index(grid, name=name), pd.Index(rug, name=name), table)
+
+
+def banded_curves(state: FitState, level: float, whole: bool) -> list[Curve]:
+    """ModeVCM's panels: the typical mode, each coefficient and each bend, and any trend."""
+    (grid, along), coefficients = drawing_grid(state), curves_of(state)
+    lower, upper = state.bands(grid, along, level, whole)
+    what = "mode" + " at typical covariates" * (len(state.columns) > 1)
+    rug, typical = state.schema.axis.values(state.rug), state.typical_mode(grid, level, whole)
+    curves = [banded(what, state.schema.response, along, rug, typical)]
+    for term, effect in list(zip(state.schema.terms, state.effects))[1:]:
+        if effect != "curved":
+            curves.append(replace(coefficients[term], band=(lower[term], upper[term])))
+        if state.bends(term):
+            curves.append(whole_effect(state, state.columns[term], level, whole))
+            if effect == "varying":
+                curves[-1] = replace(curves[-1], effect="at the median index")
+    if state.trend and state.bends(TREND):
+        curves.append(whole_effect(state, state.columns[TREND], level, whole))
     return curves
 
 
@@ -68,6 +93,38 @@ def draw(state: FitState, curves: list[Curve]) -> "Figure":
     from modevcm.reports.curves import plot_curves  # Matplotlib is slow to import
 
     return plot_curves([where_seen(state, curve) for curve in curves], state.method)
+
+
+def terms_table(state: FitState) -> pd.DataFrame:
+    """Each term's label, with its value or the range of its curve, unless it was left out."""
+    curves = curves_of(state)
+    for term, effect in zip(state.schema.terms, state.effects):
+        if effect == "curved":
+            curves[term] = whole_effect(state, state.columns[term], 0.95, whole=False)
+    table = effects_table([curves[term] for term in state.schema.terms])
+    table.loc[~state.used, ["effect", "estimate"]] = "left out", np.nan
+    return table
+
+
+def label_odds(state: FitState) -> Matrix:
+    """For each used term, the log odds of zero, constant, varying and curved.
+
+    The evidence for a bend, b, is apart from that for the straight part. A term is curved if it
+    bends and does not vary, and it varies whether it bends or not.
+    """
+    model, of_bend = state.model.model, np.full(len(state.model.gamma), -np.inf)
+    for column, row in state.model.bend_rows.items():
+        of_bend[column] = np.minimum(
+            model.evidence[row, VARYING] - model.evidence[row, ZERO], 1e300
+        )
+    zero, constant, varying = model.evidence.T
+    odds = (
+        zero,
+        constant,
+        varying + np.logaddexp(of_bend, 0),
+        np.maximum(zero, constant) + of_bend,
+    )
+    return np.transpose(odds)[: len(state.labels)]
 
 
 def summarise(state: FitState, table: pd.DataFrame, *notes: str) -> Summary:
@@ -97,12 +154,11 @@ def summarise(state: FitState, table: pd.DataFrame, *notes: str) -> Summary:
 
 def summarise_with_margins(state: FitState) -> Summary:
     """ModeVCM's summary: its effects with their standard errors, margins and tests."""
-    table, (contrasts, sizes) = effects_table(banded_curves(state)), state.contrasts()
+    table, (contrasts, sizes) = terms_table(state), state.contrasts()
     errors = state.model.standard_errors(np.array([0.5]), contrasts)[0] * sizes
     table.insert(2, "std_error", np.where(table["effect"] == "constant", errors, np.nan))
     # no margin for the intercept: its label in the user's units was never weighed
-    evidence, weighed = state.model.model.evidence, table.index[state.used]
-    margins = margins_table(evidence[1 : len(weighed)], state.labels[1:], weighed[1:])
+    margins = margins_table(label_odds(state)[1:], table["effect"][state.used].iloc[1:])
     table[margins.columns] = margins.reindex(table.index).fillna({"runner_up": ""})
     notes = [
         "The margin is the log odds of the label against its runner-up.",
@@ -118,6 +174,9 @@ def summarise_with_margins(state: FitState) -> Summary:
             WOULD_BE,
             "p_effect tests zero against any effect, and p_varying a constant against a curve.",
         ]
+        p_value = number(state.model.p_values[0, 1])
+        index = {"Index test": f"p = {p_value} against a mode that is level along the index"}
+        state = replace(state, choices=index | dict(state.choices))
         notes += ["A factor's levels share its label, margin and tests."] * bool(state.factors)
     return summarise(state, table, *notes)
 
@@ -133,16 +192,15 @@ def diagnostics(state: FitState, rows: Rows) -> "Figure":
         )
         rows, repeats = rows.only(~key.duplicated().to_numpy()), key.value_counts()
     schema, units, (u, X) = state.schema, state.units, state.standardise(rows)
-    fitted = state.fitted(u, X)
-    weights = state.model.weights(u, X, units.response(rows.y) - fitted)
-    fitted = units.restore_response(fitted)
+    fitted = state.on_record(state.fitted(u, X))
+    weights = state.model.weights(u, X, (rows.y - fitted) / units.y_scale)
     columns = {"fitted": fitted, "residual": rows.y - fitted, "weight": weights}
     index = schema.axis.values(schema.place(rows.u))
-    failed = {each.check: each.numbers for each in state.findings if not each.passed}
-    names = failed["bend"]["covariates"][:3] if "bend" in failed else []
-    bent = {name: rows.x[:, schema.terms.index(name) - 1] for name in names}
+    failed = failures(state.findings)
     table, pairs = pd.DataFrame(columns, rows.labels), None
-    if "twins" in failed and (found := find_near_replicates(u, X)):
+    if "twins" in failed and (
+        found := find_near_replicates(state.model.bases.parts[0].transform(u), X)
+    ):
         residuals = columns["residual"]
         pairs = np.array([found.mean(residuals, found.twins), residuals[found.rows]])
-    return plot_diagnostics(table, index, schema.response, list(failed), bent, pairs, repeats)
+    return plot_diagnostics(table, index, schema.response, list(failed), pairs, repeats)

@@ -17,8 +17,6 @@ from modevcm.state.mixture import MixtureState
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-AVERAGED = 200  # rows, over whose covariates a drawn curve is averaged
-
 
 def share_facts(
     state: MixtureState, data: Training, shares: Matrix, asked: bool
@@ -60,30 +58,30 @@ def summarise(state: MixtureState) -> Summary:
     )
 
 
-def draw(state: MixtureState, rows: Rows) -> "Figure":
-    """The branches and their shares at the rows' average covariates, over the adjusted rows."""
+def draw(state: MixtureState, rows: Rows | None) -> "Figure":
+    """The branches and their shares at the mean covariates, over any rows, moved to match."""
     from modevcm.reports.branches import plot_branches  # Matplotlib is slow to import
 
-    rows = state.schema.without_strays(rows)
-    units, axis, own = state.units, state.schema.axis, state.peaks_of(rows)
-    grid, places = units.restore_index(np.linspace(0, 1, 201)), state.schema.place(rows.u)
-    # a random choice, since every kth row would lock on to a cycle
-    x = rows.x[np.random.default_rng(0).permutation(len(places))[:AVERAGED]]
-    everywhere = state.peaks(grid.repeat(len(x)), np.tile(x, (len(grid), 1)))
-    modes, shares = (
-        each.reshape(-1, len(grid), len(x)).mean(axis=2)
-        for each in (everywhere.modes, everywhere.shares)
-    )
-    y, scales = units.response(rows.y), np.maximum(own.spreads, state.least)
-    nearest = e_step(np.log(own.shares + 1e-300), y - own.centres, scales).argmax(axis=0)
-    if x.shape[1]:
-        y = y + np.choose(
-            nearest, [np.interp(places, grid, each) for each in modes] - own.modes
+    units, axis = state.units, state.schema.axis
+    grid, mid_time = units.restore_index(np.linspace(0, 1, 201)), (state.trend or [0.0])[0]
+    typical = state.peaks(grid, 0 * grid + mid_time, np.tile(units.x_centre, (len(grid), 1)))
+    places, y, nearest = grid[:0], grid[:0], np.zeros(0, dtype=int)
+    if rows is not None:
+        rows = state.schema.without_strays(rows)
+        own, places, y = (
+            state.peaks_of(rows),
+            state.schema.place(rows.u),
+            units.response(rows.y),
         )
-    name = f"{state.schema.response}" + ", at average covariates" * bool(x.shape[1])
-    points = pd.Series(units.restore_response(y), axis.values(places), name=name)
+        scales = np.maximum(own.spreads, state.least)
+        nearest = e_step(np.log(own.shares + 1e-300), y - own.centres, scales).argmax(axis=0)
+        if len(units.x_centre) or state.trend:
+            moves = [np.interp(places, grid, each) for each in typical.modes] - own.modes
+            y = y + np.choose(nearest, moves) * ~np.isin(rows.y, state.limits)
+    name = f"{state.schema.response}" + ", at typical covariates" * bool(len(units.x_centre))
+    points = pd.Series(state.on_record(y), axis.values(places), name=name)
     curves = (
         pd.DataFrame(each.T, axis.values(grid))
-        for each in (units.restore_response(modes), shares)
+        for each in (state.on_record(typical.modes), typical.shares)
     )
     return plot_branches(points, nearest, *curves)

@@ -8,9 +8,11 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from modevcm.core.arrays import Integers, Matrix
+from modevcm.core.arrays import Matrix
 from modevcm.core.labels import LABEL_NAMES
 from modevcm.inputs.messages import number
+
+LABELS = np.array([*LABEL_NAMES, "curved"], dtype=object)
 
 
 def width(text: str) -> int:
@@ -75,14 +77,15 @@ class Summary:
     def __repr__(self) -> str:
         facts = aligned([list(fact) for fact in self.facts.items()], [False, False])
         parts = [self.title, facts, aligned(*self._cells()), "\n".join(self.notes)]
-        parts += [textwrap.fill(line, 88, subsequent_indent="  ") for line in self._failures()]
+        lines = textwrap.TextWrapper(88, subsequent_indent="  ", break_on_hyphens=False)
+        parts += map(lines.fill, self._failures())
         return "\n\n".join(part for part in parts if part)
 
     def _repr_html_(self) -> str:
         (header, *body), numeric = self._cells()
 
         def row(cells: list[str], tag: str) -> str:
-            sides = ("right" if n else "left" for n in numeric)
+            sides = ("right; white-space: nowrap" if n else "left" for n in numeric)
             inner = "".join(
                 f'<{tag} style="text-align: {side}">{as_html(cell)}</{tag}>'
                 for cell, side in zip(cells, sides, strict=True)
@@ -131,10 +134,15 @@ def effects_table(curves: list[Curve]) -> pd.DataFrame:
     return pd.DataFrame(rows, terms, ["effect", "estimate", "lowest", "highest"])
 
 
-def margins_table(evidence: Matrix, labels: Integers, terms: pd.Index) -> pd.DataFrame:
-    """Each term's runner-up label and its lead over it, unless no other label was allowed."""
-    own = labels[:, None] == np.arange(len(LABEL_NAMES))
-    others = np.where(own, -np.inf, evidence)
-    runner_up = np.array(LABEL_NAMES)[others.argmax(axis=1)]
-    margin = evidence[own] - others.max(axis=1)
-    return pd.DataFrame({"runner_up": runner_up, "margin": margin}, terms)[np.isfinite(margin)]
+def margins_table(odds: Matrix, effects: pd.Series) -> pd.DataFrame:
+    """Each term's runner-up label and its lead over it, unless no other label was allowed.
+
+    ``odds`` has a column of log odds for each of the ``LABELS``.
+    """
+    own = np.equal.outer(effects.to_numpy(object), LABELS)
+    others = np.where(own, -np.inf, odds)
+    margin = np.maximum(odds[own], -1e300) - others.max(axis=1)
+    table = pd.DataFrame(
+        {"runner_up": LABELS[others.argmax(axis=1)], "margin": margin}, effects.index
+    )
+    return table[abs(margin) < 1e299]

@@ -9,14 +9,15 @@ import pandas as pd
 
 from modevcm.checks.findings import Finding
 from modevcm.core.arrays import Integers, Mask, Matrix, Vector
-from modevcm.core.labels import LABEL_NAMES, ZERO
+from modevcm.core.labels import LABEL_NAMES, VARYING, ZERO
 from modevcm.core.mode_vcm.robust import evenly_spaced
+from modevcm.core.mode_vcm.rounding import OPEN, Limits
 from modevcm.inputs.containers import as_values
 from modevcm.inputs.factors import Factor, against_references, code_factors
 from modevcm.inputs.gaps import Gap, warn_of_gaps
 from modevcm.inputs.messages import quote, warn
 from modevcm.inputs.schema import Rows, Schema
-from modevcm.inputs.training import Training
+from modevcm.inputs.training import TREND, Training, Trend, with_trend
 from modevcm.inputs.units import Units
 
 RUG_MARKS = 500
@@ -32,8 +33,9 @@ class FitState:
     """A fit to a table. It keeps no rows.
 
     The schema lists the table's terms, of which the ``used`` ones are the columns of the X that
-    was fitted, followed by the reference levels of any ``factors``. ``model`` works in standard
-    units: it is a ``ModalFit`` for ModeVCM, and a ``Round`` for the paper's methods.
+    was fitted, followed by the reference levels of any ``factors``, and by any ``trend``.
+    ``model`` works in standard units: it is a ``ModalFit`` for ModeVCM, and a ``Round`` for the
+    paper's methods.
     """
 
     schema: Schema
@@ -51,13 +53,19 @@ class FitState:
     n_rounds: int
     converged: bool
     choices: Mapping[str, str]  # what the fit chose, in words
-    curved: Mapping[int, Vector] = field(default_factory=dict)  # the rug of each such column
+    curved: Mapping[int, Vector] = field(
+        default_factory=dict
+    )  # the rug of each bend, and a trend's
     findings: tuple[Finding, ...] = ()
     left_out: pd.Series | None = None  # pickles of formats 1 and 2 lack it
     n_copies: int = 0  # that were left out
     level_rugs: Mapping[Hashable, Vector] = field(default_factory=dict)  # by the level's term
     factors: tuple[Factor, ...] = ()
     gaps: tuple[Gap, ...] = ()
+    limits: Limits = OPEN
+    trend: Trend | None = None
+    middle: float = 0.5  # the median of the index, on [0, 1]
+    without_line: tuple[int, ...] = ()  # up to format 3, a curved term had no coefficient
 
     @classmethod
     def of(cls, data: Training, **found: Any) -> "FitState":
@@ -79,6 +87,9 @@ class FitState:
             n_copies=counts["copy"],
             left_out=data.reasons[data.reasons != ""],
             factors=data.factors,
+            limits=data.limits,
+            trend=data.trend,
+            middle=float(np.median(u)),
             level_rugs={
                 term: rug(x == 1)
                 for term, x in zip(schema.terms[1:], data.given.x.T)
@@ -88,18 +99,28 @@ class FitState:
         )
 
     @property
-    def curved_terms(self) -> list[int]:
-        """Where the curved columns stand among all the terms."""
-        return np.flatnonzero(self.used)[list(self.curved)].tolist()
+    def columns(self) -> dict[Hashable, int]:
+        """The column of the fitted X of each used term, and of any trend."""
+        names = [term for term, used in zip(self.schema.terms, self.used) if used]
+        last = {TREND: len(names) + len(self.factors)} if self.trend else {}
+        return last | {name: column for column, name in enumerate(names)}
+
+    def bends(self, name: Hashable) -> bool:
+        """Whether the term of this name has a bend. A trend that is in always counts."""
+        return self.columns.get(name) in self.curved
 
     @property
     def effects(self) -> list[str]:
         """Each term's label, in the user's units."""
-        labels, curved = np.full(len(self.used), ZERO), self.curved_terms
+        labels = np.full(len(self.used), ZERO)
         labels[self.used] = self.labels
         # undoing the centring of a covariate adds a multiple of its curve to the intercept
-        labels[0] = np.delete(labels, curved).max()
-        return ["curved" if j in curved else LABEL_NAMES[k] for j, k in enumerate(labels)]
+        labels[0] = labels.max()
+        bent = np.flatnonzero(self.used)[[k for k in self.curved if k < len(self.labels)]]
+        return [
+            "curved" if j in bent and label != VARYING else LABEL_NAMES[label]
+            for j, label in enumerate(labels)
+        ]
 
     def unit_index(self, u: Vector) -> Vector:
         """The index on [0, 1], with a warning of any values that had to be moved there."""
@@ -132,46 +153,59 @@ class FitState:
 
     def standardise(self, rows: Rows) -> tuple[Vector, Matrix]:
         """The index and the X of new rows, as the model takes them."""
-        return self.unit_index(rows.u), self.covariates(rows.x)
+        u, X = self.unit_index(rows.u), self.covariates(rows.u, rows.x)
+        for column in self.curved:
+            self.warn_beyond_bend(column, X[:, column])
+        return u, X
 
-    def covariates(self, x: Matrix) -> Matrix:
-        """Coded covariates as the model's X."""
-        return code_factors(self.units.covariates(x)[:, self.used], self.factors)
+    def covariates(self, index: Vector, x: Matrix) -> Matrix:
+        """Numbers of the index and coded covariates as the model's X."""
+        X = code_factors(self.units.covariates(x)[:, self.used], self.factors)
+        return with_trend(X, index, self.trend)
 
-    def held_within(self, places: Vector, x: Matrix) -> tuple[Vector, Matrix]:
-        """The same from places on the index's axis, with no warning of those out of range."""
-        return self.units.index(places).clip(0, 1), self.covariates(x)
+    def held_within(self, places: Vector, index: Vector, x: Matrix) -> tuple[Vector, Matrix]:
+        """As ``standardise``, from ``places`` on the index's axis, and with no warning."""
+        return self.units.index(places).clip(0, 1), self.covariates(index, x)
 
-    @property
-    def coding(self) -> Matrix:
-        """The used terms' coefficients, in standard units, from those that were fitted."""
-        return against_references(len(self.labels), self.factors)
+    def coding(self, size: int) -> Matrix:
+        """The used terms' coefficients, in standard units, from the ``size`` fitted ones."""
+        return against_references(len(self.labels), size, self.factors)
 
     def by_term(self, values: Matrix, labels: pd.Index) -> pd.DataFrame:
         """A column of values for each term, as a table of the terms that have a coefficient."""
-        curved = self.curved_terms
-        terms = [term for j, term in enumerate(self.schema.terms) if j not in curved]
-        return pd.DataFrame(np.delete(values, curved, axis=1), labels, terms)
+        terms = [term for j, term in enumerate(self.schema.terms) if j not in self.without_line]
+        return pd.DataFrame(np.delete(values, list(self.without_line), axis=1), labels, terms)
 
     def coefficients(self, u: Vector, labels: pd.Index) -> pd.DataFrame:
         """α(u), under these row labels."""
-        alpha = np.zeros((len(u), len(self.used)))
-        alpha[:, self.used] = self.model.coef_at(u) @ self.coding.T
+        alpha, fitted = np.zeros((len(u), len(self.used))), self.model.coef_at(u)
+        alpha[:, self.used] = fitted @ self.coding(fitted.shape[1]).T
         return self.by_term(self.units.restore_coefficients(alpha), labels)
 
     def fitted(self, u: Vector, X: Matrix) -> Vector:
-        """The fitted values, in standard units."""
-        bends = (self.curved_effect(column, X[:, column]) for column in self.curved)
-        return np.einsum("ij,ij->i", X, self.model.coef_at(u)) + sum(bends)
+        """The fitted values, in standard units and without regard to limits."""
+        if self.curved:
+            return self.model.fitted(u, X)
+        return np.einsum("ij,ij->i", X, self.model.coef_at(u)[:, : X.shape[1]])
 
     def predictions(self, rows: Rows) -> Vector:
-        """Those of new rows."""
+        """The fitted values of new rows."""
         return self.fitted(*self.standardise(rows))
 
+    def intervals(self, rows: Rows, level: float) -> tuple[Vector, Vector]:
+        """The ends of new rows' prediction intervals, in standard units."""
+        u, X = self.standardise(rows)
+        below, above = self.model.interval(u, X, level) if len(u) else (u, u)
+        return self.fitted(u, X) + below, self.fitted(u, X) + above
+
+    def on_record(self, values: Vector) -> Vector:
+        """Standardised responses in the user's units, held within the limits."""
+        return np.clip(self.units.restore_response(values), *self.limits)
+
     def per_row(self, rows: Rows, values: Vector) -> Vector:
-        """Standardised responses in the user's units, with NaN for each incomplete row."""
+        """Standardised responses as they would be recorded, and NaN for incomplete rows."""
         full = np.full((len(rows.complete), *values.shape[1:]), np.nan)
-        full[rows.complete] = self.units.restore_response(values)
+        full[rows.complete] = self.on_record(values)
         return full
 
     def contrasts(self) -> tuple[Matrix, Vector]:
@@ -179,7 +213,9 @@ class FitState:
 
         The multiples are kept apart because, in extreme units, their squares overflow.
         """
-        contrasts = self.units.coefficient_map()[:, self.used] @ self.coding
+        contrasts = self.units.coefficient_map()[:, self.used] @ self.coding(
+            len(self.model.gamma)
+        )
         sizes = np.abs(contrasts).max(axis=1, initial=np.finfo(float).tiny)
         return contrasts / sizes[:, None], sizes
 
@@ -208,39 +244,54 @@ class FitState:
         if complete.any():
             mode = self.fitted(*own) - (self.fitted(*other) if other else 0)
             edges = np.column_stack([0 * mode, *self.model.mode_band(own, other, level)])
-            table[complete] = self.units.y_scale * (mode[:, None] + edges)
-        return table if other else self.units.y_centre + table
+            table[complete] = mode[:, None] + edges
+        return self.units.y_scale * table if other else self.on_record(table)
 
     def tests(self) -> pd.DataFrame:
         """Each term's two p-values, which are NaN if it was left out."""
         p_values = np.full((len(self.used), 2), np.nan)
         p_values[self.used] = self.model.p_values[: len(self.labels)]
-        p_values[self.curved_terms, 1] = np.nan
+        p_values[list(self.without_line), 1] = np.nan
         return pd.DataFrame(p_values, self.schema.terms, ["p_effect", "p_varying"])[1:]
 
     def covariate(self, column: int) -> tuple[Hashable, float, float]:
         """The name, centre and scale of a column of the fitted X."""
+        if self.trend and column >= len(self.labels):
+            return TREND, *self.trend
         j = np.flatnonzero(self.used)[column]
         return self.schema.terms[j], self.units.x_centre[j - 1], self.units.x_scale[j - 1]
 
-    def curved_effect(self, column: int, x: Vector) -> Vector:
-        """g(x) in standard units, with a warning of values outside those of the fit."""
+    def warn_beyond_bend(self, column: int, x: Vector) -> None:
+        """Warn of values of a column of X that lie outside the range of its bend."""
+        if column not in self.curved or column >= len(self.labels):  # a trend is meant to go on
+            return
         (name, centre, scale), ends = self.covariate(column), self.curved[column][[0, -1]]
         if outside := np.count_nonzero((x < ends[0] - 1e-9) | (x > ends[1] + 1e-9)):
             low, high = centre + scale * ends
             warn(
                 f"{outside} of {len(x)} values of {quote(name)} lie outside the fitted "
-                f"range, {low:g} to {high:g}. Its curve is held at its end values there."
+                f"range, {low:g} to {high:g}. Its bend is held at its end values there."
             )
-        return self.model.coef_at(x, column)[:, column]
 
-    def curved_band(
-        self, column: int, values: Vector, level: float, simultaneous: bool = False
-    ) -> pd.DataFrame:
-        """A curved covariate's effect at some of its values, between the edges of its band."""
-        name, centre, scale = self.covariate(column)
-        x, alone = (values - centre) / scale, self.coding[[column]]
-        estimate = self.curved_effect(column, x)
-        below, above = (e[:, 0] for e in self.model.band(x, alone, level, simultaneous, column))
-        table = {"estimate": estimate, "lower": estimate + below, "upper": estimate + above}
-        return self.units.y_scale * pd.DataFrame(table, pd.Index(values, name=name))
+    def typical_rows(self, n: int) -> Matrix:
+        """n rows of the model's X, with every covariate and any trend at its mean."""
+        return np.eye(1, len(self.labels) + len(self.factors) + bool(self.trend)).repeat(n, 0)
+
+    def typical_mode(self, u: Vector, level: float, whole: bool) -> Matrix:
+        """The mode along the index at typical covariates, and the edges of its band."""
+        rows = u, self.typical_rows(len(u))
+        edges = np.column_stack([0 * u, *self.model.mode_band(rows, None, level, whole=whole)])
+        return self.on_record(self.fitted(*rows)[:, None] + edges)
+
+    def effect_curve(
+        self, column: int, values: Vector, u: float, level: float, whole: bool = False
+    ) -> Matrix:
+        """The centred effect x α(u) + g(x) of some values of a column, and its band's edges."""
+        (_, centre, scale), parts = self.covariate(column), self.model.rows_of(column)
+        at, X = np.full(len(values), u), self.typical_rows(len(values))
+        X[:, column] = (values - centre) / scale
+        self.warn_beyond_bend(column, X[:, column])
+        edges = np.column_stack(
+            [0 * at, *self.model.mode_band((at, X), None, level, parts, whole)]
+        )
+        return self.units.y_scale * (self.model.fitted(at, X, parts)[:, None] + edges)

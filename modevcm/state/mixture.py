@@ -39,11 +39,11 @@ class MixtureState(FitState):
     order: tuple[int, ...]  # each branch's place among the shares
     least: float  # the least scale of a branch's noise
 
-    def peaks(self, places: Vector, x: Matrix) -> Peaks:
-        """At some places on the index's axis, and coded covariates."""
-        design, found = Design.of(self.bases, *self.held_within(places, x)), []
+    def peaks(self, places: Vector, index: Vector, x: Matrix) -> Peaks:
+        """The peaks at some places on the index's axis. Only a trend reads the ``index``."""
+        design, found = Design.of(self.bases, *self.held_within(places, index, x)), []
         for branch in self.branches:
-            (u, X), units = branch.held_within(places, x), branch.units
+            (u, X), units = branch.held_within(places, index, x), branch.units
             mode = self.units.response(units.restore_response(branch.model.fitted(u, X)))
             centre, spread = np.multiply(branch.model.noise(u, X), self.ratio(branch))
             found.append((mode, mode + centre, spread))
@@ -59,7 +59,7 @@ class MixtureState(FitState):
         super().predictions(rows)  # for its warnings
         if not len(rows.u):
             return Peaks(*np.empty((4, len(self.branches), 0)))
-        return self.peaks(self.schema.place(rows.u), rows.x)
+        return self.peaks(self.schema.place(rows.u), rows.u, rows.x)
 
     @property
     def errors(self) -> list[Vector]:
@@ -76,6 +76,9 @@ class MixtureState(FitState):
 
     def sets(self, rows: Rows, level: float) -> tuple[Matrix, Matrix]:
         """The ends of each branch's interval in each row's prediction set."""
+        if len(self.branches) == 1:
+            lower, upper = self.intervals(rows, level)
+            return lower[None], upper[None]
         peaks = self.peaks_of(rows)
         lower, upper = np.empty((2, *peaks.modes.shape))
         for some in np.array_split(np.arange(len(rows.u)), 1 + 500 * len(rows.u) // HELD):
@@ -87,8 +90,10 @@ class MixtureState(FitState):
         half = np.array(
             [[each.model.kernel.step * self.ratio(each) / 2] for each in self.branches]
         )
-        lower, upper = (
-            np.minimum(lower, peaks.modes - half),
-            np.maximum(upper, peaks.modes + half),
-        )
+        room = np.array(
+            [-1e-9, 1e-9]
+        )  # so that an end lies on its limit in the user's units too
+        limits = self.units.response(np.array(self.limits)) + room
+        lower = np.minimum(lower, peaks.modes - half).clip(*limits)
+        upper = np.maximum(upper, peaks.modes + half).clip(*limits)
         return merge_overlaps(lower, upper, self.heights(peaks))

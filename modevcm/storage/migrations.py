@@ -17,6 +17,7 @@ from sklearn.exceptions import NotFittedError
 
 from modevcm.checks.findings import Finding
 from modevcm.core.arrays import Matrix, Vector
+from modevcm.core.labels import CONSTANT
 from modevcm.core.mode_vcm.bandwidth import Kernel
 from modevcm.core.mode_vcm.basis import Bases, IndexTransform, SplineBasis
 from modevcm.core.mode_vcm.covariance import Dependence
@@ -33,6 +34,7 @@ from modevcm.storage.loading import Stored, StoredSpline
 LATER_ARGUMENTS = dict.fromkeys(["groups", "time", "period", "effects"]) | {
     "sic_weight": 1.0,
     "strays": "auto",
+    "limits": "auto",
 }
 # The classes of the first engine, by their modules. Their objects open as bare numbers.
 RETIRED = (
@@ -173,7 +175,6 @@ def early_state(estimator: Any, old: dict[str, Any]) -> FitState:
         curved={each.column: each.rug for each in old.get("_curved", {}).values()},
         findings=old.get("_findings", {}),
     )
-    vars(state)["bent"] = old.get("_bent", ())
     return state
 
 
@@ -188,7 +189,7 @@ def current_state(old: Any) -> FitState:
         if "t" in vars(splines):  # SciPy 1.17 opens an older spline, and then cannot use it
             StoredSpline.__setstate__(splines, dict(vars(splines)))
     findings = tuple(
-        Finding(check, not text, {"covariates": old.bent} if check == "bend" else {}, text)
+        Finding(check, not text, {}, text)
         for check, text in old.findings.items()
         if text is not None
     )
@@ -201,8 +202,16 @@ def current_state(old: Any) -> FitState:
         for each in old.schema.strays
         if each.name in old.schema.terms
     )
+    # A curved term had no straight part, and its own row of γ held the whole curve.
+    curved = np.isin(range(len(old.labels)), list(old.curved))
     state = replace(
-        old, schema=replace(old.schema, strays=strays), model=model, findings=findings
+        old,
+        schema=replace(old.schema, strays=strays),
+        model=model,
+        findings=findings,
+        labels=np.where(curved, CONSTANT, old.labels),
+        without_line=tuple(np.flatnonzero(old.used)[curved].tolist()),
+        middle=float(old.units.index(np.median(old.rug))),
     )
     if hasattr(old, "branches"):
         vars(state)["branches"] = tuple(map(current_state, old.branches))

@@ -26,11 +26,27 @@ def test_what_cannot_be_tested_is_nan(X, y):
         table = ModeVCM(effects={"b": "curved"}).fit(X.assign(k=1), y).anova()
     assert table.isna().T.to_dict("list") == {
         "a": [False, False],
-        "b": [False, True],
+        "b": [False, False],
         "c": [False, False],
         "k": [True, True],
     }
     assert table.loc["b", "p_effect"] < 1e-6
+
+
+def test_the_index_has_a_test_of_its_own():
+    p_values = []
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        X = pd.DataFrame({"u": rng.random(300), "x": rng.normal(3, 1, 300)})
+        y = X["x"] + rng.normal(size=300)
+        fits = (ModeVCM().fit(X, y + size * np.sin(6 * X["u"])) for size in (0, 0.5))
+        p_values.append([fit.anova(index=True).loc["u", "p_varying"] for fit in fits])
+    idle, real = np.mean(np.array(p_values) < 0.05, axis=0)
+    assert idle <= 0.125 and real >= 0.95
+    fit = ModeVCM().fit(X, y)
+    table = fit.anova(index=True)
+    assert table.index.tolist() == ["u", "x"] and table.iloc[1:].equals(fit.anova())
+    assert f"p = {table.loc['u', 'p_varying']:#.3g} " in fit.summary().facts["Index test"]
 
 
 @pytest.mark.filterwarnings("ignore::modevcm.FitWarning")

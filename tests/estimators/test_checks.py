@@ -53,15 +53,6 @@ def test_sound_fits_seldom_warn():
     assert warned <= 3
 
 
-def test_a_bend_is_named_and_cured():
-    X, y = sample(500)
-    X["w"] = X["u"] / 2 + np.random.default_rng(1).normal(size=500)
-    y += 0.2 * X["w"] ** 2
-    _, found = failing(X, y)
-    assert list(found) == ["bend"] and """effects={'w': 'curved'}""" in found["bend"]
-    assert ModeVCM(effects={"w": "curved"}).fit(X, y).effects_[:3].to_dict() == EFFECTS
-
-
 def test_like_neighbours_are_noticed_and_cured():
     X, y = sample(500)
     y += 0.3 * autoregression(500, [0.9], np.random.default_rng(1))
@@ -110,11 +101,21 @@ def test_a_broad_far_group_counts_as_a_second_peak():
     assert "below the fit" in found["second_peak"]
 
 
-@pytest.mark.parametrize(("end", "limits"), [("smallest", (0.1, 1)), ("largest", (0, 0.95))])
-def test_a_pile_at_either_end_is_reported(end, limits):
-    X, y = sample(400)
-    _, found = failing(X, y.clip(*y.quantile(limits)))
-    assert f"'out' sits at its {end} value" in found["pile"]
+def test_like_neighbours_pass_if_they_change_no_answer():
+    X, y = sample(20_000)
+    y += 0.08 * autoregression(20_000, [0.7], np.random.default_rng(1))
+    found = next(f for f in ModeVCM().fit(X, y)._state.findings if f.check == "row_order")
+    assert found.numbers["z"] > 5 and found.passed
+
+
+def test_the_warning_of_like_neighbours_gives_the_design_effect():
+    """Batches of 10 share half of their noise, so the level's design effect is 1 + 9 / 2."""
+    factors = []
+    for seed in range(6):
+        (X, y), rng = sample(4000, seed, noise=0.3), np.random.default_rng(seed + 1)
+        _, found = failing(X, y + rng.normal(0, 0.3, 400).repeat(10))
+        factors.append(float(found["row_order"].partition("about ")[2].split()[0]))
+    assert np.mean(factors) == pytest.approx(np.sqrt(5.5), rel=0.12)
 
 
 def test_detail_beyond_the_finest_basis_is_reported():
@@ -136,10 +137,12 @@ def test_each_failed_check_gets_a_panel_and_long_names_wrap():
     X, y = sample(400)
     name = "the concentration of the second reagent, in grams a litre"
     X, y = X.rename(columns={"b": name}), y + 0.2 * X["b"] ** 2
-    y = y.clip(lower=y.quantile(0.1))
+    y += 0.5 * autoregression(400, [0.9], np.random.default_rng(1)) + 6 * (
+        X["c"] % 0.01 < 0.002
+    )
     fit, found = failing(X, y)
     figures = fit.plot_diagnostics(X, y), fit.plot(simultaneous=True)
-    assert {axes.get_title() for axes in figures[0].axes[3:]} == set(found) >= {"bend", "pile"}
+    assert {axes.get_title() for axes in figures[0].axes[3:]} == set(found) >= {"second_peak"}
     for figure in figures:
         figure.draw_without_rendering()
         for axes in figure.axes:

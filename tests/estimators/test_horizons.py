@@ -23,7 +23,10 @@ def warned(check, model, X, y):
 
 
 def two_effects(finding):
-    return [float(each) for each in re.search(r"is (\S+) .*?, but (\S+) ", finding).groups()]
+    return [
+        float(each)
+        for each in re.search(r"is (\S+) (?:within|in the).*?, but (\S+) ", finding).groups()
+    ]
 
 
 def panel(between, seed=0):
@@ -71,13 +74,22 @@ def test_a_long_run_effect_is_told_from_the_short_run_one():
     assert "short run" in finding and 0 < short < 0.5 and long == pytest.approx(plain, abs=0.15)
 
 
+def test_the_subjects_means_of_a_long_tailed_index_cure_it_too():
+    rng, who = np.random.default_rng(5), np.arange(400) // 2
+    first = rng.lognormal(4, 1, 200)[who]
+    X = pd.DataFrame({"days": first * np.tile([1, 5], 200), "id": who})
+    y = 5 * np.log(X["days"] / first) + rng.normal(0, 8, 200)[who] + rng.normal(0, 3, 400)
+    warned("within_between", model := ModeVCM("days", groups="id"), X, y)
+    model.fit(X.assign(mean=X.groupby("id")["days"].transform("mean")), y)
+    assert model.checks_.loc["within_between", "passed"]
+
+
 @pytest.mark.parametrize("rise", [6, -6])
-def test_a_trend_under_a_cycle_is_named_and_the_time_elapsed_cures_it(rise):
+def test_a_trend_that_the_index_cannot_tell_is_named_and_the_time_elapsed_cures_it(rise):
     rng, days = np.random.default_rng(4), np.arange(210)
-    X = pd.DataFrame({"day": pd.Timestamp("2020") + pd.to_timedelta(days, "D")})
-    X["x"] = rng.normal(size=210)
+    X = pd.DataFrame({"weekday": days % 7, "day": days, "x": rng.normal(size=210)})
     y = truth(days % 7)[:, 1] + X["x"] + rng.normal(0, 0.5, 210)
-    model = ModeVCM("day", period="7D")
+    model = ModeVCM("weekday", period=7, time="day")
     assert model.fit(X, y).checks_.loc["trend", "passed"]
     finding = warned("trend", model, X, y + rise * days / 209)
     way, size = re.search(r"(rises|falls) by about (\S+) ", finding).groups()

@@ -101,8 +101,10 @@ def test_a_curved_effect_is_centred_covered_and_adds_to_the_prediction(bent):
     assert np.mean(truth.between(*curve[["lower", "upper"]].to_numpy().T)) > 0.9
     assert (curve["upper"] - curve["lower"]).median() < 0.4
     alpha = fit.coef_at(X["u"])
-    assert list(alpha) == list(fit.bands(5)[0]) == ["intercept", "k", "a", "b", "c"]
-    linear = np.sum(alpha.to_numpy() * X.assign(intercept=1)[list(alpha)].to_numpy(), axis=1)
+    assert list(alpha) == list(fit.bands(5)[0]) == ["intercept", "k", "w", "a", "b", "c"]
+    at_its_mean = X.assign(intercept=1, w=X["w"].mean())[list(alpha)]
+    linear = np.sum(alpha.to_numpy() * at_its_mean.to_numpy(), axis=1)
+    assert alpha["w"].to_numpy() == pytest.approx(np.polyfit(X["w"], curve["estimate"], 1)[0])
     assert_allclose(fit.predict(X), linear + curve["estimate"])
     lower, upper = fit.predict_interval(X)
     assert np.median(upper - lower) == pytest.approx(2 * 1.645 * 0.3, rel=0.25)
@@ -118,14 +120,15 @@ def test_a_curved_effect_has_a_row_and_a_panel(bent):
     assert (panel.get_title(), panel.get_xlabel()) == ("w: curved", "w")
 
 
-def test_a_curved_effect_holds_its_ends_and_refuses_other_covariates(bent):
+def test_beyond_its_range_a_bend_is_held_and_the_line_goes_on(bent):
     fit, X = bent
     with pytest.warns(UserWarning, match="1 of 1 values of 'w' lie outside"):
-        assert_allclose(fit.curve_of("w", 99), fit.curve_of(2, X["w"].max()))
+        far, end = (fit.curve_of(2, w)["estimate"].item() for w in (99, X["w"].max()))
+    assert far - end == pytest.approx((99 - X["w"].max()) * fit.coef_at(5)["w"].item())
     with pytest.warns(UserWarning, match="200 of 200 values of 'w' lie outside"):
         fit.predict(X.assign(w=-99))
-    with pytest.raises(ValueError, match="'a' is not curved in this fit"):
-        fit.curve_of("a", 0)
+    with pytest.raises(ValueError, match="'u' is not a numeric covariate of this fit"):
+        fit.curve_of("u", 0)
     with pytest.raises(ValueError, match="cannot be missing"):
         fit.curve_of("w", np.nan)
 
@@ -139,11 +142,11 @@ def test_a_curved_effect_holds_its_ends_and_refuses_other_covariates(bent):
         ({"u": "curved"}, "'u', which is not a covariate"),
         ({"a": "constant", 1: "varying"}, "names 'a' twice"),
         ({"g": "curved"}, "'g' holds levels"),
-        ({"few": "curved"}, "'few' has 4 different values"),
+        ({"few": "curved"}, "'few' has 2 different values"),
         (["a"], "effects must be a dict"),
     ],
 )
 def test_bad_effects_are_named(effects, message, X, y):
-    X = X.assign(g=np.resize(["p", "q", "r"], len(X)), few=np.arange(len(X)) % 4)
+    X = X.assign(g=np.resize(["p", "q", "r"], len(X)), few=np.arange(len(X)) % 2)
     with pytest.raises(ValueError, match=message):
         ModeVCM(effects=effects).fit(X, y)

@@ -83,7 +83,7 @@ def test_the_margin_closes_as_an_effect_fades(X, y):
 
 
 def test_gross_outliers_change_little(X, y):
-    with pytest.warns(FitWarning, match="second peak near 1000000|its largest value"):
+    with pytest.warns(FitWarning, match="second peak near 1000000"):
         fit = ModeVCM().fit(X, y.mask(y.index % 10 == 0, 1e6))
     assert fit.effects_.to_dict() == EFFECTS
     np.testing.assert_allclose(fit.coef_at(AT)["a"], truth(AT)[:, 1], atol=0.2)

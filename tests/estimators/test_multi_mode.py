@@ -263,4 +263,4 @@ def test_the_summary_and_the_plot_show_each_branch_and_keep_names_as_text():
     assert "<b>a" not in summary._repr_html_() and "$u$ <i>" in summary.facts["Shares"]
     assert sum(len(line.get_xdata()) for line in above.lines if line.get_ls() == "None") == 600
     assert_allclose(sum(line.get_ydata() for line in below.lines), 1)
-    assert above.get_ylabel() == "\\$out\\$, at average\ncovariates"
+    assert above.get_ylabel() == "\\$out\\$, at typical\ncovariates"

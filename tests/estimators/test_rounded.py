@@ -92,7 +92,8 @@ def test_a_heap_shows_on_a_coarse_grid_too(step):
 
 
 @pytest.mark.parametrize(
-    ("limits", "words"), [((-2, 2), "the end of a scale"), ((0, 1), "takes only two values")]
+    ("limits", "words"),
+    [((-2, 2), "sits at -2 in 152 and 2 in 132"), ((0, 1), "takes only two values")],
 )
 def test_a_scale_whose_ends_are_well_used_is_reported(limits, words):
     rng, X, signal = table(800, 5)

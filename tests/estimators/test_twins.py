@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from modevcm import FitWarning, ModeVCM
-from modevcm.checks.replicates import SEARCHED, find_near_replicates, share_noise
+from modevcm.checks.replicates import SEARCHED, STRONG, find_near_replicates, shared_noise
 from tests.estimators.cases import EFFECTS, sample
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -39,7 +39,7 @@ def test_readings_of_one_specimen_are_noticed_and_their_means_cure_it(times, err
     with pytest.warns(FitWarning) as caught:
         fit = ModeVCM().fit(X, y)
     finding = fit.checks_.loc["twins", "finding"]
-    assert "Average" in finding and finding in [str(each.message) for each in caught]
+    assert "average them" in finding and finding in [str(each.message) for each in caught]
     cured = ModeVCM().fit(X.groupby(level=0).mean(), y.groupby(level=0).mean())
     assert cured.effects_.to_dict() == EFFECTS and cured.checks_["passed"].all()
 
@@ -70,6 +70,13 @@ def test_with_groups_twins_of_different_subjects_pass_however_steady_each_is():
     assert with_groups(X, height).checks_.loc["twins", "passed"]
 
 
+def test_subjects_who_share_their_days_are_no_twins():
+    rng, day, who = np.random.default_rng(0), np.tile(np.arange(10.0), 24), np.arange(240) // 10
+    y = 10 * day + rng.normal(0, 6, 24)[who] * day + rng.normal(0, 25, 240)
+    fit = with_groups(pd.DataFrame({"day": day}, index=who), pd.Series(y, who))
+    assert fit.checks_.loc["twins", "passed"]
+
+
 @pytest.mark.parametrize("times", [2, 5])
 def test_independent_replicates_pass(times):
     X, y = sample(80, noise=0)
@@ -98,8 +105,8 @@ def test_the_twins_found_are_the_other_readings(times, n, seed):
     found = find_near_replicates(u, X)
     assert len(found.among) <= SEARCHED and (found.twins.sum(axis=1) == times - 1).all()
     assert (specimen[found.rows][:, None] == specimen[found.among])[found.twins].all()
-    assert share_noise(found, rng.normal(size=n)[specimen], 0 * u)
-    assert not share_noise(found, rng.normal(size=n * times), 0 * u)
+    assert shared_noise(found, rng.normal(size=n)[specimen], 0 * u) > STRONG
+    assert not shared_noise(found, rng.normal(size=n * times), 0 * u)
     assert find_near_replicates(rng.random(n), rng.normal(size=(n, 6))) is None
 
 

@@ -27,6 +27,7 @@ NUMBER = re.compile(r"(?<![\w(])-?\d[\d.e+-]*")  # and not the 1 of AR(1)
 WOULD_BE = re.compile(
     r" zero +-?\d\S* +\d\S*(?=(?: +(?:constant|varying) +\S+)? +\d\S* +\d\S*\n)"
 )
+INDEX_TEST = re.compile(r"Index test .*")
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 # The files of the pins hold SciPy 1.17's splines and pyarrow's strings.
@@ -47,21 +48,44 @@ def load(name):
     return modevcm.load(HERE / f"fits_{name}.pickle")
 
 
+def same_layout(answers):
+    """The answers without later attributes, a plot's first panel, or the bend check's panel."""
+    moved = re.compile(r"bends_|limits_|panel \d+: (intercept: |.*\smode\b|bend$)")
+    kept = [name for name in answers if not moved.match(name)]
+    return {
+        f"{k} {n.partition(': ')[2]}" if "panel " in n else n: answers[n]
+        for k, n in enumerate(kept)
+    }
+
+
 def assert_same_answers(fit, answers, expected):
     """Both as it was opened, and after a trip through today's format."""
     for each in (fit, pickle.loads(pickle.dumps(fit))):
         found = answers(each)
+        if isinstance(fit, ModeVCM):  # which now has two more attributes, and other panels
+            assert fit.limits_ == (None, None)
+            assert (
+                fit.bends_.to_dict() == (fit.effects_ == "curved")[fit.bends_.index].to_dict()
+            )
+            found, expected = same_layout(found), same_layout(expected)
         assert list(found) == list(expected)
         for name, values in found.items():
             if name == "summary" and isinstance(values, str):  # its wording may change
-                assert NUMBER.findall(WOULD_BE.sub(" zero 0", values)) == NUMBER.findall(
-                    expected[name]
-                )
+                values = re.sub(
+                    r"(?m)(?<=  )left out$", "zero 0", values
+                )  # as it was shown then
+                assert NUMBER.findall(
+                    WOULD_BE.sub(" zero 0", INDEX_TEST.sub("", values))
+                ) == NUMBER.findall(expected[name])
             elif name.startswith("knots") and values != expected[name]:  # in their last bits
                 knots = (each.replace("np.float64", "") for each in (values, expected[name]))
                 assert_allclose(*map(ast.literal_eval, knots), rtol=1e-12)
             elif name == "checks_":  # a row for each later check follows, which does not apply
                 assert values.startswith(expected[name][:-1])
+            elif name == "panels":  # a bend has no panel of diagnostics now
+                assert values == expected[name].replace("'bend', ", "")
+            elif name.endswith(": curved"):  # Rice's formula now runs over the drawn points
+                assert_allclose(values, expected[name], atol=1e-4)
             elif name == "table":
                 now, then = np.array(values), np.array(expected[name])
                 zeros = (then[:, :-1] == 0) & np.isnan(then[:, 1:])  # as for WOULD_BE

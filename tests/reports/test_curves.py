@@ -21,10 +21,14 @@ def test_each_panel_draws_its_coefficient_over_a_rug(make, X, y):
     fit = make().fit(X, y)
     grid = fit.plot().axes
     titles = ["intercept: varying", "a: varying", "b: constant", "c: zero"]
+    u = grid[0].lines[0].get_xdata()
+    expected = fit.coef_at(u)
+    if isinstance(fit, ModeVCM):
+        titles[0] = "out:\nmode at typical covariates"
+        expected["intercept"] = fit.predict(pd.DataFrame(dict(X.mean()) | {"u": u}))
     assert [axes.get_title() for axes in grid] == titles
     for column, axes in enumerate(grid):
-        u, curve = axes.lines[0].get_data()
-        np.testing.assert_allclose(curve, fit.coef_at(u).iloc[:, column])
+        np.testing.assert_allclose(axes.lines[0].get_ydata(), expected.iloc[:, column])
         rug = [segment[0, 0] for segment in axes.collections[-1].get_segments()]
         np.testing.assert_allclose(rug, np.sort(X["u"]))
         assert axes.get_xlabel() == "u"
@@ -73,12 +77,24 @@ def test_a_notebook_does_not_show_a_figure_twice(backend, stays_open, X, y, monk
 def test_the_shading_is_the_band_and_is_never_cut_off():
     X, y = sample(n=60, noise=3.0)  # noisy enough that labels are close calls
     fit = ModeVCM().fit(X, y)
-    lower, upper = fit.bands(np.linspace(X["u"].min(), X["u"].max(), 201), level=0.8)
+    u = np.linspace(X["u"].min(), X["u"].max(), 201)
+    lower, upper = fit.bands(u, level=0.8)
+    mode = fit.predict_band(pd.DataFrame(dict(X.mean()) | {"u": u}), level=0.8)
+    lower["intercept"], upper["intercept"] = mode["lower"].values, mode["upper"].values
     for term, axes in zip(lower, fit.plot(level=0.8).axes):
         heights = axes.collections[0].get_paths()[0].vertices[:, 1]
         assert heights.min() == pytest.approx(lower[term].min())
         assert heights.max() == pytest.approx(upper[term].max())
         assert axes.get_ylim()[0] < heights.min() <= heights.max() < axes.get_ylim()[1]
+
+
+def test_a_long_tail_of_the_index_leaves_room_for_most_of_the_rows():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"days": rng.lognormal(4, 1.6, 300), "x": rng.normal(size=300)})
+    for axes in ModeVCM().fit(X, np.log(X["days"]) + rng.normal(size=300)).plot().axes:
+        axes.autoscale_view()
+        deciles = np.c_[X["days"].quantile([0.1, 0.9]), [0, 0]]
+        assert np.ptp((axes.transScale + axes.transLimits).transform(deciles)[:, 0]) > 0.35
 
 
 def curve_along(index, name):

@@ -60,7 +60,7 @@ def test_columns_line_up_under_wide_characters():
 
 
 def test_a_margin_is_the_lead_over_the_best_other_label():
-    evidence = np.array([[0, 5.0, 1.0], [0, -2.0, -9.0], [0, 4.0, 3.5]])
-    table = margins_table(evidence, np.array([1, 0, 2]), pd.Index(["a", "b", "c"]))
-    assert table["runner_up"].tolist() == ["varying", "constant", "constant"]
-    assert table["margin"].tolist() == [4.0, 2.0, -0.5]
+    odds = np.array([[0, 5, 1, -np.inf], [0, -2, -9, -3], [0, 4, 3.5, 1], [0, 4, 1, 6]])
+    table = margins_table(odds, pd.Series(["constant", "zero", "varying", "curved"]))
+    assert table["runner_up"].tolist() == ["varying", "constant", "constant", "constant"]
+    assert table["margin"].tolist() == [4.0, 2.0, -0.5, 2.0]

@@ -55,9 +55,4 @@ def choose_kernel(errors: Vector, unit: float, step: float = 0.0) -> Kernel:
 
 def kernel_loss(y: Vector, chosen: Kernel, scale: Vector, row_weights: Vector) -> Loss:
     """The weighted kernel objective, in which each row's bandwidth follows its ``scale``."""
-    factor = row_weights / scale**2
-
-    def weights(residuals: Vector) -> Vector:
-        return factor * chosen.weights(residuals / scale)
-
-    return Loss(y, weights, chosen.rho, chosen.unit, row_weights)
+    return Loss(y, chosen.weights, chosen.rho, chosen.unit, row_weights, scale)

@@ -1,6 +1,6 @@
 """Spline bases in levels, each twice as fine as the last, and ordered from straight to bent."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
@@ -34,6 +34,10 @@ class IndexTransform:
         """The transform, before its ends are moved to 0 and 1."""
         return x if self.width == np.inf else np.arcsinh((x - self.centre) / self.width)
 
+    def expand(self, x: Vector) -> Vector:
+        """The inverse of ``compress``."""
+        return x if self.width == np.inf else self.centre + self.width * np.sinh(x)
+
     def __call__(self, x: Vector) -> Vector:
         """Where the values lie. Those beyond an end are held there."""
         start, end = self.compress(np.array([self.low, self.high]))
@@ -42,8 +46,7 @@ class IndexTransform:
     def inverse(self, places: Vector) -> Vector:
         """The values that lie at these places."""
         start, end = self.compress(np.array([self.low, self.high]))
-        x = start + places * (end - start)
-        return x if self.width == np.inf else self.centre + self.width * np.sinh(x)
+        return self.expand(start + places * (end - start))
 
 
 def choose_transform(distinct: Vector, low: float, high: float) -> IndexTransform:
@@ -96,12 +99,19 @@ def n_intervals(n: int, level: int) -> int:
 
 
 def quantile_basis(
-    u: Vector, level: int = 0, cyclic: bool = False, ends: tuple[float, float] = (0.0, 1.0)
+    u: Vector,
+    level: int = 0,
+    cyclic: bool = False,
+    ends: tuple[float, float] = (0.0, 1.0),
+    count: int = 0,
 ) -> SplineBasis:
-    """Cubic splines with knots at quantiles of u's distinct values, or at the values."""
+    """Cubic splines with knots at quantiles of u's distinct values, or at the values.
+
+    The knots make ``count`` intervals, by default those of the ``level``.
+    """
     distinct = np.unique(np.append(u, ends) if cyclic else u)
     transform = IndexTransform() if cyclic else choose_transform(distinct, *ends)
-    places, count = transform(distinct), n_intervals(len(u), level)
+    places, count = transform(distinct), count or n_intervals(len(u), level)
     most = places[1:-1] if cyclic else places[2:-2]  # as many functions as values
     knots = quantiles(places, count)[1:-1] if count <= len(most) else most
     knots = knots[np.diff(knots, prepend=0) > SMALLEST_GAP]
@@ -112,13 +122,38 @@ def quantile_basis(
     return SplineBasis(splines, G, transform, level, cyclic)
 
 
-def covariate_basis(X: Matrix, column: int) -> SplineBasis:
-    """The basis of a curved covariate. Its curves average zero over the rows."""
+@dataclass(frozen=True, kw_only=True)
+class BendBasis(SplineBasis):
+    """Splines along a covariate x, less their ``slopes`` times x, with x held in its range."""
+
+    slopes: Vector
+
+    def __call__(self, u: Vector) -> Matrix:
+        held = np.clip(u, self.transform.low, self.transform.high)
+        return super().__call__(u) - np.outer(held, self.slopes)
+
+
+def bend_basis(X: Matrix, column: int, weights: Vector, count: int = 0) -> BendBasis:
+    """The basis of a bend in a column x of X: splines along x, each less its nearest line.
+
+    Over the rows, with their ``weights``, every function but the constant has mean zero and
+    variance one, and is uncorrelated with x. A spline that is itself a line is dropped. The
+    ``count`` of intervals is as in ``quantile_basis``.
+    """
     x = X[:, column]
-    basis = quantile_basis(x, ends=(x.min(), x.max()))
-    means = basis.G @ basis.splines(basis.transform(x)).mean(axis=0)
-    means[0] = 0
-    return replace(basis, G=basis.G - means[:, None], column=column)
+    basis, shares = (
+        quantile_basis(x, ends=(x.min(), x.max()), count=count),
+        weights / weights.sum(),
+    )
+    values, centred = basis(x)[:, 1:], x - shares @ x
+    slopes = (shares * centred) @ values / (shares @ centred**2)
+    values -= np.outer(x, slopes)
+    means = shares @ values
+    sizes = np.sqrt(shares @ (values - means) ** 2)
+    bent = sizes > 1e-6
+    G = np.vstack([basis.G[0], (basis.G[1:] - means[:, None])[bent] / sizes[bent, None]])
+    slopes = np.append(0, slopes[bent] / sizes[bent])
+    return BendBasis(basis.splines, G, basis.transform, column=column, slopes=slopes)
 
 
 @dataclass(frozen=True)
@@ -138,21 +173,25 @@ class Bases:
         """The length of the row."""
         return int(self.functions[-1][-1]) + 1
 
-    @property
-    def curved(self) -> list[int]:
-        """The columns of X that have a basis of their own."""
-        return [part.column for part in self.parts if part.column is not None]
+    def __call__(self, u: Vector) -> Matrix:
+        """B(u), of shape (n, q). The functions of any bends are zero."""
+        return self.curves(np.eye(self.size), u)
 
-    def __call__(self, u: Vector, column: int | None = None) -> Matrix:
-        """B(u), of shape (n, q). The functions along anything else are zero."""
-        return self.curves(np.eye(self.size), u, column)
-
-    def curves(self, gamma: Matrix, values: Vector, column: int | None = None) -> Matrix:
-        """The curve of each row of γ, a column each: along the index, or a column of X."""
-        total = np.tile(gamma[:, 0], (len(values), 1))
+    def curves(self, gamma: Matrix, u: Vector) -> Matrix:
+        """The curve along the index of each row of γ, a column each."""
+        total = np.tile(gamma[:, 0], (len(u), 1))
         for part, functions in zip(self.parts, self.functions, strict=True):
-            if part.column == column:
+            if part.column is None:
                 coef = (gamma[:, functions[1:]] @ part.G[1:]).T.copy()
                 curve = BSpline.construct_fast(part.splines.t, coef, part.splines.k)
-                total += curve(part.transform(values))
+                total += curve(part.transform(u))
+        return total
+
+    def effects(self, gamma: Matrix, u: Vector, X: Matrix) -> Matrix:
+        """What each row of γ adds to the fitted values, a column each: x α(u), or g(x)."""
+        total = self.curves(gamma, u)
+        total[:, : X.shape[1]] *= X
+        for part, functions in zip(self.parts, self.functions, strict=True):
+            if part.column is not None:
+                total += part(X[:, part.column])[:, 1:] @ gamma[:, functions[1:]].T
         return total

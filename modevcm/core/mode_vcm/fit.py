@@ -7,20 +7,22 @@ import numpy as np
 
 from modevcm.core.arrays import Integers, Mask, Matrix, Vector
 from modevcm.core.mode_vcm.bandwidth import choose_kernel, kernel_loss
+from modevcm.core.mode_vcm.bends import propose_bends
 from modevcm.core.mode_vcm.components import Visits
 from modevcm.core.mode_vcm.covariance import Correlated, Independence, Weighted
 from modevcm.core.mode_vcm.design import Design
 from modevcm.core.mode_vcm.irls import Estimate, select_and_fit
+from modevcm.core.mode_vcm.limits import censored
 from modevcm.core.mode_vcm.model import Known, first_model
 from modevcm.core.mode_vcm.refinement import refine
 from modevcm.core.mode_vcm.reml import fit_covariance
 from modevcm.core.mode_vcm.result import ModalFit
 from modevcm.core.mode_vcm.robust import robust_scale, subsample
-from modevcm.core.mode_vcm.rounding import Ties
+from modevcm.core.mode_vcm.rounding import Ties, unrounded
 from modevcm.core.mode_vcm.scale import Scales, VarianceFunction, fit_scales
 from modevcm.core.mode_vcm.shift import choose_shift
 from modevcm.core.mode_vcm.start import robust_start
-from modevcm.core.mode_vcm.valley import SecondPeak, crossed_valley, second_peak, unrounded
+from modevcm.core.mode_vcm.valley import SecondPeak, crossed_valley, second_peak
 from modevcm.core.mode_vcm.weights import (
     effective_weights,
     mallows_weights,
@@ -34,6 +36,7 @@ LEARNING_ROUNDS = 4  # then the scales stay, or they and the fit could chase eac
 START_INFLATION = 2.0  # divides the first evidence for scales, as misfit can pass for noise
 SETTLED = 0.3  # standard errors: two rounds whose fits are this close agree
 SUSPECT = 2.5  # robust scales: the error beyond which a far-off covariate is distrusted
+VISIBLE = 0.6  # of the largest information: a row with less shows too little of its noise
 RIVAL = 0.25  # a second peak with this share of its rows can pull a fit off the first
 
 
@@ -67,20 +70,22 @@ def fit_mode(
     u, X, y = u[order], X.T.take(order, axis=1).T, y[order]
     weights, mallows = effective_weights(weights[order]), mallows_weights(X)
     # The rows' subjects and times, their rounding (rounding.py) and their weights (weights.py).
-    visits, ties, sample = Visits.of(u, known, order), Ties.of(u, y), resample(weights)
-    independent, repeats = Weighted() if np.ptp(weights) else Independence(), repetition(sample)
+    visits, ties = Visits.of(u, known, order), Ties.of(u, y, known.limits)
+    independent, drawn = Weighted() if np.ptp(weights) else Independence(), resample(weights)
+    repeats = repetition(drawn)
     other_peak, beyond = None, np.zeros(len(y), dtype=bool)  # the rows of a second peak
 
     # 1. Give every term a coarse spline basis (model.py, basis.py).
-    bases, model = first_model(u, X, known)
+    bases, simplest = first_model(u, X, known, weights)
     for _ in range(MAX_STARTS):
         # 2. Grow a first fit under Huber's loss, distrusting far-off covariates (start.py).
-        fit = robust_start(Design.of(bases, u, X), model, y, weights * mallows * ~beyond, ties)
+        fit = robust_start(Design.of(bases, u, X), simplest, y, weights, ~beyond, ties)
         scales, settled = Scales(VarianceFunction(), np.zeros(len(y))), False
         history: list[tuple[object, Vector]] = []
         while not settled and len(history) < MAX_ROUNDS:
             # 3. From a sample that follows the weights, learn each row's scale (scale.py).
             bad, deff = bad_leverage(fit, mallows, scales), repeats * design_effect(fit, visits)
+            sample = without(drawn, hidden_by_limits(fit))
             usual = without(sample, bad | beyond)
             if len(history) < LEARNING_ROUNDS:
                 doubt = 1 if history else START_INFLATION
@@ -94,24 +99,31 @@ def fit_mode(
             shift = choose_shift(fit.design, errors, scales, sound, kernel, deff)
             moved, offsets = shift.at(fit.design, scales.rows)
             loss = replace(loss, y=y + moved, offsets=offsets, working=independent)
+            loss = censored(loss, y, ties, fit.residuals, replace(kernel, step=0.0).weights)
             if history:  # the start's own errors would pass for detail or dependence
                 # 6. Until the rows prove dependent, add knots where needed (refinement.py).
                 fit = refine(fit, loss)
                 # 7. Choose the working covariance, which is often independence (reml.py).
                 loss = replace(loss, working=fit_covariance(fit, loss, scales, visits))
-            # 8. Choose labels and smoothness by their evidence (search.py), and fit (irls.py).
-            fit = select_and_fit(fit.design, fit.model, loss, fit.residuals)
+            # 8. Choose bends (bends.py), labels and smoothness by their evidence (search.py),
+            #    and fit (irls.py). A few slips in a covariate must not suggest a bend.
+            wary = replace(loss, row_weights=loss.row_weights * np.sqrt(mallows))
+            design, model = propose_bends(fit, wary, fit.design, fit.model, weights)
+            fit = select_and_fit(design, model, loss, fit.residuals)
             # 9. Stop when this round agrees with any earlier one, which also ends a cycle.
             settled = any(agrees(fit, *earlier) for earlier in history)
             history.append((choices(fit), fit.residuals))
             on_round()
         # 10. If a second peak rivals the first, start again from the first alone (valley.py).
         blur = max(ties.step, ties.heap.mean() * kernel.unit / 2)  # finer dips are artefacts
-        errors = unrounded(fit.residuals + y - fit.loss.y, blur) / kernel.unit
+        errors = fit.residuals + y - fit.loss.y
+        errors = (
+            unrounded(errors + ties.thinned_out(y, errors, kernel.unit), blur) / kernel.unit
+        )
         some = subsample(scales.among(sample))
         found = second_peak(u, X, errors, scales.rows, some, deff)
         if not (other_peak := found or other_peak):
-            effects = X[some] * fit.design.bases.curves(fit.gamma, u[some]) / kernel.unit
+            effects = fit.design.bases.effects(fit.gamma, u[some], X[some]) / kernel.unit
             effects[:, 1:] += effects[:, :1]  # a term and the intercept may cross it together
             other_peak = crossed_valley(errors, effects, some, deff)
         if not found or found.share < RIVAL or np.array_equal(found.rows, beyond):
@@ -125,7 +137,7 @@ def fit_mode(
     spreads = (
         fit_scales(fit, without(sample, bad), scales, ties, deff) if beyond.any() else scales
     )
-    result = ModalFit.of(fit, kernel, shift, scales, spreads, sample, visits)
+    result = ModalFit.of(fit, kernel, shift, scales, spreads, sample, visits, ties.limits)
     converged = settled and fit.converged
     return Solution(
         result, fit, scales, sample, other_peak, order, visits, len(history), converged
@@ -152,6 +164,12 @@ def design_effect(fit: Estimate, visits: Visits) -> float:
     return fit.loss.working.describe().design_effect
 
 
+def hidden_by_limits(fit: Estimate) -> Mask:
+    """The rows that are fitted so far beyond a limit that they say little about the noise."""
+    information = fit.loss.information(fit.residuals)
+    return information < VISIBLE * information.max()
+
+
 def bad_leverage(fit: Estimate, mallows: Vector, scales: Scales) -> Mask:
     """The rows that are far off both in a covariate and in their error.
 
@@ -163,8 +181,8 @@ def bad_leverage(fit: Estimate, mallows: Vector, scales: Scales) -> Mask:
 
 
 def choices(fit: Estimate) -> tuple[bytes, type]:
-    """The labels, and the kind of covariance."""
-    return fit.model.labels.tobytes(), type(fit.loss.working)
+    """The labels and the kind of covariance. A new bend that stays out is no new choice."""
+    return np.trim_zeros(fit.model.labels, "b").tobytes(), type(fit.loss.working)
 
 
 def agrees(fit: Estimate, chosen: object, residuals: Vector) -> bool:

@@ -27,8 +27,12 @@ def sandwich(covariance: Matrix, score_variance: Matrix, precision: Vector) -> M
 
 
 def full_model(model: Model) -> Model:
-    """Every term in as a curve, unless the user has ruled that out, and with looser priors."""
+    """Every term in as a curve, unless the user has ruled that out, and with looser priors.
+
+    A bend keeps its label.
+    """
     labels = np.where(model.allowed[:, VARYING], VARYING, CONSTANT)
+    labels = np.where(model.span[:, 0], labels, model.labels)
     return replace(model, labels=labels, precision=model.precision / LOOSER)
 
 
@@ -86,7 +90,8 @@ class Quadratic:
         """
         assert fit.quadratic
         (gram, moment, loadings), Pi = fit.quadratic, fit.design.matrix(fit.model.span)
-        middle = fit.loss.working.score_variance(Pi, fit.weights * fit.errors, freedom)
+        scores = fit.scores / np.sqrt(1 - fit.leverage)
+        middle = fit.loss.working.score_variance(Pi, scores, freedom)
         step = loadings[:, -1:].sum(axis=1)  # zero if there is no shift
         hidden = np.clip(ROUNDED_REACH * step[0] / gram[0, 0], -rounding / 2, rounding / 2)
         bias = REACH * step + hidden * gram[0]
@@ -144,7 +149,7 @@ def held_out_errors(fit: Estimate, scales: Scales, sample: Integers) -> Vector:
     """
     left_in, rows = 1 - fit.leverage, scales.among(sample)
     spread = np.sqrt((fit.loss.unit * scales.rows) ** 2 + fit.variances / left_in)
-    return evenly_spaced(np.sort((fit.residuals / left_in / spread)[rows]), MOST_ERRORS)
+    return evenly_spaced(np.sort((fit.errors / np.sqrt(left_in) / spread)[rows]), MOST_ERRORS)
 
 
 def shortest_interval(errors: Vector, level: float) -> tuple[float, float]:

@@ -22,27 +22,46 @@ MAX_STEPS = 200
 class Loss:
     """A loss for fitting ``y``, as the weighted least squares that stands in for it.
 
-    ``weights`` maps residuals to precisions, which overstate the loss's curvature by the
-    factor ``rho``. ``unit`` is the typical noise, the unit of the priors. The precisions
-    include the ``row_weights``. ``working`` is the errors' working covariance. ``y`` holds
+    ``shape`` maps the residual of a row whose ``scale`` is 1 to its precision, which overstates
+    the loss's curvature by the factor ``rho``. ``unit`` is the typical noise, the unit of the
+    priors. ``working`` is the errors' working covariance. ``y`` holds
     the shift, whose error is a standard normal multiple of each column of ``offsets``.
     """
 
     y: Vector
-    weights: Callable[[Vector], Vector]
+    shape: Callable[[Vector], Vector]
     rho: float
     unit: float
     row_weights: Vector
+    scale: Vector | float = 1.0
     working: Independence = field(default_factory=Independence)
     tolerance: float = TOLERANCE
     offsets: Matrix = field(default_factory=lambda: np.zeros((0, 0)))
 
+    def weights(self, residuals: Vector) -> Vector:
+        """Each row's precision, shape(residual / scale) / scale², times its row weight."""
+        return self.row_weights / self.scale**2 * self.shape(residuals / self.scale)
+
+    def linearise(self, residuals: Vector) -> tuple[Vector, Vector]:
+        """Each row's weight and working residual, whose product is the row's score."""
+        return self.weights(residuals), residuals
+
+    def information(self, residuals: Vector) -> Vector:
+        """The share of each row's information that is on record. Only limits take any away."""
+        return np.ones(len(residuals))
+
+    def completed(self, residuals: Vector) -> Vector:
+        """The residuals as a sample of the noise. Only limits hide any of them."""
+        return residuals
+
     def equations(
-        self, Pi: DesignMatrix, residuals: Vector, weights: Vector, step: float
+        self, Pi: DesignMatrix, residuals: Vector, weights: Vector, moves: Vector
     ) -> tuple[Matrix, Vector]:
-        """The normal equations of EM's step if ``step`` is 1, and of Newton's if it is ρ."""
-        fitted, information = self.y - residuals, weights / self.rho
-        return self.working.equations(Pi, fitted, step * residuals, information)
+        """The normal equations for a step from the fit that has these residuals.
+
+        The step is EM's if ``moves`` are the working residuals, and Newton's if ρ times those.
+        """
+        return self.working.equations(Pi, self.y - residuals, moves, weights / self.rho)
 
 
 @dataclass(frozen=True)
@@ -76,8 +95,13 @@ class Estimate:
 
     @cached_property
     def errors(self) -> Vector:
-        """The residuals, enlarged by what the fit took out of them."""
-        return self.residuals / np.sqrt(1 - self.leverage)
+        """The completed residuals, enlarged by what the fit took out of them."""
+        return self.loss.completed(self.residuals) / np.sqrt(1 - self.leverage)
+
+    @cached_property
+    def scores(self) -> Vector:
+        """The slope of each row's log likelihood."""
+        return self.weights * self.loss.linearise(self.residuals)[1]
 
     @property
     def degrees_of_freedom(self) -> Vector:
@@ -95,8 +119,8 @@ def irls(design: Design, model: Model, loss: Loss, residuals: Vector) -> Estimat
     """
     Pi, prior = design.matrix(model.free), model.precision[model.free]
     for count in range(1, MAX_STEPS + 1):
-        weights = loss.weights(residuals)
-        gram, moment = loss.equations(Pi, residuals, weights, step=1)
+        weights, moves = loss.linearise(residuals)
+        gram, moment = loss.equations(Pi, residuals, weights, moves)
         coef = solve(gram, moment, prior / loss.rho)
         previous, residuals = residuals, loss.y - Pi @ coef
         still = bool(weights @ (residuals - previous) ** 2 < loss.tolerance)
@@ -116,12 +140,13 @@ def select_and_fit(
     of the loss's offsets would move the moment. Each term's evidence is discounted for the
     variance of its score between clusters of rows, and for the variance that the offsets add.
     """
-    Pi, weights, working = design.matrix(model.span), loss.weights(residuals), loss.working
-    gram, moment = loss.equations(Pi, residuals, weights, step=loss.rho)
+    Pi, working = design.matrix(model.span), loss.working
+    weights, moves = loss.linearise(residuals)
+    gram, moment = loss.equations(Pi, residuals, weights, loss.rho * moves)
     loadings = np.zeros((len(gram), 0))
     if loss.offsets.size:
         loadings = working.products(Pi, loss.offsets, weights / loss.rho)
-    scores = working.cluster_scores(Pi, weights * residuals)
+    scores = working.cluster_scores(Pi, weights * moves)
     inflation = cluster_inflation(gram, scores, model, working.describe().n_clusters)
     inflation += variance_ratios(gram, loadings, model)
     model = search(gram, moment, model, loss.unit, inflation, quick)

@@ -1,15 +1,24 @@
 """A model: each term's label, basis and prior. The first one holds what the user knows."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial, reduce
 
 import numpy as np
 
 from modevcm.core.arrays import Integers, Mask, Matrix, Vector
 from modevcm.core.labels import CONSTANT, VARYING, ZERO, free_entries
-from modevcm.core.mode_vcm.basis import Bases, covariate_basis, quantile_basis
+from modevcm.core.mode_vcm.basis import (
+    Bases,
+    SplineBasis,
+    bend_basis,
+    n_intervals,
+    quantile_basis,
+)
+from modevcm.core.mode_vcm.robust import count_values, subsample
+from modevcm.core.mode_vcm.rounding import OPEN, Limits
 
 VAGUE = 1e-8  # the least prior precision, as a share of the information in the data
+FEWEST_VALUES = 3  # of a covariate that can bend
 
 
 @dataclass(frozen=True)
@@ -18,7 +27,8 @@ class Known:
 
     Each row may have a ``subject``, numbered from 0, a ``time`` in [0, 1] other than u, and a
     positive weight. Each of the ``factors`` lists the columns that mark its levels, one for
-    every level.
+    every level. A response at one of the ``limits`` stands for everything beyond. If the index
+    spans some ``cycles``, the last column of X is a trend: the time elapsed.
     """
 
     cyclic: bool = False
@@ -29,6 +39,8 @@ class Known:
     time: Vector | None = None
     weights: Vector | None = None
     factors: tuple[tuple[int, ...], ...] = ()
+    limits: Limits = OPEN
+    cycles: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -36,6 +48,8 @@ class Model:
     """Each column of X has a row of the coefficients γ. Column 0 is the intercept's.
 
     A term is one column, or all those of a factor, which share their label, basis and prior.
+    After the columns' rows, γ has one more row and term for each column that is in ``bends``.
+    Such a row spans no constant, and its label is varying if the bend is in, and else zero.
     """
 
     labels: Integers  # (p + 1,)
@@ -45,6 +59,8 @@ class Model:
     allowed: Mask  # (p + 1, 3): the labels that a term may have
     terms: tuple[list[int], ...]  # the columns of each
     term_of: Integers  # (p + 1,)
+    may_bend: tuple[tuple[int, int], ...] = ()  # columns of X, each with a count of intervals
+    bends: tuple[int, ...] = ()
 
     @cached_property
     def free(self) -> Mask:
@@ -55,6 +71,12 @@ class Model:
     def widths(self) -> Integers:
         """For each column, how many columns its term has."""
         return np.bincount(self.term_of)[self.term_of]
+
+    @property
+    def bent(self) -> tuple[int, ...]:
+        """The columns of X whose bends are in."""
+        labels = self.labels[len(self.labels) - len(self.bends) :]
+        return tuple(j for j, label in zip(self.bends, labels, strict=True) if label)
 
     def places(self, entries: Mask) -> list[slice | Integers]:
         """Where each term stands among some entries of γ, its smoothest functions first."""
@@ -89,25 +111,48 @@ def candidates(sizes: list[int]) -> Model:
     return simplest_model(span, allowed, terms, 1)
 
 
-def first_model(u: Vector, X: Matrix, known: Known) -> tuple[Bases, Model]:
+def with_bend(model: Model, basis: SplineBasis, sure: bool = False) -> Model:
+    """A model with one more term: the bend in this basis, which is out unless ``sure``."""
+    assert basis.column is not None
+    own = np.eye(len(model.labels) + 1, dtype=bool)[:, [-1] * (len(basis.G) - 1)]
+    return replace(
+        model,
+        labels=np.append(model.labels, VARYING if sure else ZERO),
+        precision=np.hstack([np.pad(model.precision, ((0, 1), (0, 0))), own]),
+        evidence=np.pad(model.evidence, ((0, 1), (0, 0))),
+        span=np.hstack([np.pad(model.span, ((0, 1), (0, 0))), own]),
+        allowed=np.vstack([model.allowed, [not sure, False, True]]),
+        terms=(*model.terms, [len(model.labels)]),
+        term_of=np.append(model.term_of, len(model.terms)),
+        bends=(*model.bends, basis.column),
+    )
+
+
+def first_model(u: Vector, X: Matrix, known: Known, weights: Vector) -> tuple[Bases, Model]:
     """The first bases for the index u and the columns X, and the model that a fit starts from.
 
-    Every term has the coarsest basis, and the simplest label that ``known`` allows it.
+    Every term has the coarsest basis, and the simplest label that ``known`` allows it. A column
+    that is known to be curved is constant and has a bend. The rows have these ``weights``.
     """
     coarsest = quantile_basis(u, cyclic=known.cyclic)
-    bases = Bases((coarsest, *(covariate_basis(X, j) for j in known.curved)))
-    span = np.tile(np.arange(bases.size) < len(coarsest.G), (X.shape[1], 1))
-    for j, functions in zip(known.curved, bases.functions[1:], strict=True):
-        span[j] = np.isin(np.arange(bases.size), functions[1:])  # no constant: g is centred
+    span = np.ones((X.shape[1], len(coarsest.G)), dtype=bool)
     allowed = np.ones((X.shape[1], 3), dtype=bool)
-    allowed[0, ZERO] = False
-    allowed[list(known.constant)] = np.arange(3) == CONSTANT
-    allowed[[*known.varying, *known.curved]] = np.arange(3) == VARYING
+    allowed[0, ZERO], allowed[-1, VARYING] = False, not known.cycles
+    allowed[[*known.constant, *known.curved]] = np.arange(3) == CONSTANT
+    allowed[list(known.varying)] = np.arange(3) == VARYING
     first = np.arange(X.shape[1])  # for each column, the first of its term
     for columns in known.factors:
         first[list(columns)] = columns[0]
     term_of = np.unique(first, return_inverse=True)[1]
-    return bases, simplest_model(span, allowed[first], term_of, len(u))
+    numeric = np.flatnonzero(count_values(subsample(X)) >= FEWEST_VALUES)
+    counts = np.full(X.shape[1], n_intervals(len(u), 0))
+    counts[list(known.constant)] = 0
+    if known.cycles:  # a finer trend could take the cycle's place
+        counts[-1] = min(counts[-1], round(2 * known.cycles / 3))
+    may_bend = tuple((j, int(counts[j])) for j in numeric.tolist() if counts[j])
+    model = replace(simplest_model(span, allowed[first], term_of, len(u)), may_bend=may_bend)
+    bends = [bend_basis(X, j, weights) for j in known.curved]
+    return Bases((coarsest, *bends)), reduce(partial(with_bend, sure=True), bends, model)
 
 
 def levels(bases: Bases, model: Model) -> Vector:

@@ -57,8 +57,8 @@ def detail_evidence(
 
 def missing_detail(fit: Estimate, loss: Loss) -> Matrix:
     """The evidence that each term lacks detail, with a column for each level."""
-    u, X, weights = fit.design.u, fit.design.X, loss.weights(fit.residuals)
-    scores, information = weights * fit.residuals, weights * loss.row_weights / loss.rho
+    u, X, (weights, moves) = fit.design.u, fit.design.X, loss.linearise(fit.residuals)
+    scores, information = weights * moves, weights * loss.row_weights / loss.rho
     distinct = u[np.append(True, u[1:] > u[:-1])]
     top = finest_level(len(u), len(distinct))
     starts = np.searchsorted(u, quantiles(distinct, n_intervals(len(u), top + 1))[:-1])
@@ -69,7 +69,7 @@ def missing_detail(fit: Estimate, loss: Loss) -> Matrix:
         own = scores * x
         for total, each in zip(sums, (own, information * x * x, own**2), strict=True):
             total[places] = np.add.reduceat(each, starts[filled], axis=1)
-    evidence, spent = np.zeros((X.shape[1], top + 1)), fit.degrees_of_freedom
+    evidence, spent = np.zeros((X.shape[1], top + 1)), fit.degrees_of_freedom[: X.shape[1]]
     for level in range(top, 0, -1):
         windows = sums[..., :-1] + sums[..., 1:]
         score, precision, squares = windows[..., filled[:-1] | filled[1:]]
@@ -115,13 +115,15 @@ def refine(fit: Estimate, loss: Loss) -> Estimate:
 
     The evidence takes the scores as independent. Dependent ones show detail at every level.
     """
-    u, widths = fit.design.u, fit.model.widths.tolist()
+    u, p = fit.design.u, fit.design.X.shape[1]  # the terms after the first p are bends
     n_distinct = 1 + int(np.count_nonzero(u[1:] > u[:-1]))
-    finest = np.array([finest_level(len(u), n_distinct, width) for width in widths])
+    finest = np.array(
+        [finest_level(len(u), n_distinct, width) for width in fit.model.widths[:p]]
+    )
     while not isinstance(fit.loss.working, Correlated):
-        needed = np.where(fit.model.labels == VARYING, SUGGESTIVE, CONVINCING)
+        needed = np.where(fit.model.labels[:p] == VARYING, SUGGESTIVE, CONVINCING)
         gain = missing_detail(fit, loss) - needed[:, None]
-        each, now = np.arange(gain.shape[1]), levels(fit.design.bases, fit.model)
+        each, now = np.arange(gain.shape[1]), levels(fit.design.bases, fit.model)[:p]
         gain *= (each > now[:, None]) & (each <= finest[:, None])
         if gain.max() <= 0:
             break

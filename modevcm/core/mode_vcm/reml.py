@@ -76,6 +76,7 @@ def mean_model(fit: Estimate) -> Mask:
     that its prior holds at next to nothing only costs time.
     """
     model, entries = fit.model, fit.model.span & (np.cumsum(fit.model.span, axis=1) <= 2)
+    entries &= model.span[:, :1]  # a bend counts only if it is in
     entries[model.free] |= model.precision[model.free] * fit.covariance.diagonal() < 0.95
     return entries
 
@@ -161,16 +162,19 @@ def subject_weights(visits: Visits, weights: Vector) -> Vector:
 
 def fit_covariance(fit: Estimate, loss: Loss, scales: Scales, visits: Visits) -> Independence:
     """The working covariance of a new loss. Its parts stay those that were first chosen."""
-    weights, earlier = loss.weights(fit.residuals), fit.loss.working
-    scores, noisy, w = weights * fit.residuals, scales.noisy, loss.row_weights
+    (weights, moves), earlier = loss.linearise(fit.residuals), fit.loss.working
+    scores, noisy, w = weights * moves, scales.noisy, loss.row_weights
     # a row with next to no noise shows only the fit's own error, which is smooth
     if not (visits.is_panel or may_be_serial(fit, scores * scales.rows, visits.only(noisy))):
         return loss.working
     # An outlier is left out, since it would look like a break in the series.
-    kept = (weights > 0) & (np.abs(fit.residuals) <= OUTLIER * loss.unit * scales.rows)
-    information = np.sum((weights * scales.rows**2)[noisy]) / loss.rho / w[kept & noisy].sum()
+    on_record = loss.information(fit.residuals)  # what a limit hides counts as further nugget
+    kept = (weights > 0) & (np.abs(moves) <= OUTLIER * loss.unit * scales.rows)
+    total = np.sum((weights * scales.rows**2)[noisy]) / loss.rho
+    information = on_record * total / np.sum((w * on_record)[kept & noisy])
     noisiness = nugget_factors(fit.design.u, scales.rows)
     spread = np.where(noisy, scales.rows / np.sqrt(noisiness), 1)
+    noisiness /= on_record
     seen = visits.only(kept & noisy & (w > NEGLIGIBLE * w.max()), spread, noisiness)
     working = Correlated(Components(), seen, kept * information / scales.rows**2)
     z = loss.y - fit.residuals + working.errors(scores / w)  # weights are no variances

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import stats
 
-from modevcm.core.arrays import Integers, Matrix, Vector
+from modevcm.core.arrays import Integers, Mask, Matrix, Vector
 from modevcm.core.labels import CONSTANT
 from modevcm.core.mode_vcm.banded import HELD
 from modevcm.core.mode_vcm.bandwidth import Kernel
@@ -27,6 +27,7 @@ from modevcm.core.mode_vcm.inference import (
 )
 from modevcm.core.mode_vcm.irls import Estimate
 from modevcm.core.mode_vcm.model import Model, levels
+from modevcm.core.mode_vcm.rounding import OPEN, Limits
 from modevcm.core.mode_vcm.scale import Scales, VarianceFunction
 from modevcm.core.mode_vcm.shift import Shift
 from modevcm.core.mode_vcm.significance import residual_freedom, term_tests
@@ -36,7 +37,7 @@ Rows = tuple[Vector, Matrix]  # their u and X
 
 @dataclass(frozen=True)
 class ModalFit:
-    """A finished fit. A ``column`` is a curved one of X, whose curve g stands in for α."""
+    """A finished fit. Its curves are those of the quantity behind any ``limits``."""
 
     bases: Bases
     model: Model
@@ -50,6 +51,7 @@ class ModalFit:
     dependence: Dependence
     errors: Vector  # sorted held-out errors about the kernel's peak, over their spreads
     residual_df: float
+    limits: Limits = OPEN
 
     @classmethod
     def of(
@@ -61,6 +63,7 @@ class ModalFit:
         spreads: Scales,
         sample: Integers,
         visits: Visits,
+        limits: Limits,
     ) -> "ModalFit":
         """Keep what bands, tests and intervals need of the last round's ``fit``."""
         errors = held_out_errors(fit, spreads, sample)
@@ -69,7 +72,7 @@ class ModalFit:
         freedom = residual_freedom(fit, visits)
         quadratic = Quadratic.of(fit, freedom, kernel.step)
         functions = scales.function, spreads.function
-        noise = kernel, shift, *functions, dependence, errors, freedom
+        noise = kernel, shift, *functions, dependence, errors, freedom, limits
         return cls(fit.design.bases, fit.model, fit.gamma, fit.covariance, quadratic, *noise)
 
     @cached_property
@@ -84,10 +87,30 @@ class ModalFit:
 
     @cached_property
     def p_values(self) -> Matrix:
-        """For each column's term, those of any effect and of a varying one."""
+        """For each column's term, those of any effect and of a varying one.
+
+        If a column has a bend, the first is the harmonic mean of its line's and its bend's.
+        """
         data, model = self.quadratic, full_model(self.model)
         found = term_tests(data.gram, data.moment, data.middle, model, self.residual_df)
-        return found[self.model.term_of]
+        found = found[self.model.term_of]
+        for column, row in self.bend_rows.items():
+            if self.model.labels[row]:
+                found[column, 0] = stats.hmean(found[[column, row], 0])
+        return found
+
+    @property
+    def bend_rows(self) -> dict[int, int]:
+        """For each column of X whose bend was weighed, the bend's row of γ."""
+        return {
+            part.column: int(self.model.span[:, functions[-1]].argmax())
+            for part, functions in zip(self.bases.parts, self.bases.functions, strict=True)
+            if part.column is not None
+        }
+
+    def rows_of(self, column: int) -> Mask:
+        """The rows of γ that make up a column's effect: its straight part and any bend."""
+        return np.isin(range(len(self.gamma)), [column, self.bend_rows.get(column, column)])
 
     @property
     def levels(self) -> Vector:
@@ -101,14 +124,13 @@ class ModalFit:
         """The knots of the finest basis along the index that the fit uses, or of the first."""
         return next(part for part in self.bases.parts if part.level == self.levels.max()).knots
 
-    def coef_at(self, u: Vector, column: int | None = None) -> Matrix:
-        """α(u), of shape (n, p + 1)."""
-        return self.bases.curves(self.gamma, u, column)
+    def coef_at(self, u: Vector) -> Matrix:
+        """α(u), with a column for each row of γ. A bend's is zero."""
+        return self.bases.curves(self.gamma, u)
 
-    def fitted(self, u: Vector, X: Matrix) -> Vector:
-        """The mode of each row's response."""
-        bends = (self.coef_at(X[:, j], j)[:, j] for j in self.bases.curved)
-        return np.einsum("ij,ij->i", X, self.coef_at(u)) + sum(bends)
+    def fitted(self, u: Vector, X: Matrix, parts: Mask | bool = True) -> Vector:
+        """The mode of each row's response, or what some rows of γ, its ``parts``, add to it."""
+        return self.bases.effects(self.gamma, u, X).sum(axis=1, where=parts)
 
     def scale_and_shift(self, u: Vector, X: Matrix, fitted: Vector) -> tuple[Vector, Vector]:
         """Each row's noise scale, relative to a typical row's, and its shift in units of y."""
@@ -136,51 +158,59 @@ class ModalFit:
         variance = found.variance(np.eye(1, self.bases.size), contrast)
         return np.append(contrast @ found.gamma[:, 0], np.sqrt(variance))
 
-    def whole_curve_multiples(
-        self, contrasts: Matrix, level: float, column: int | None = None
-    ) -> Vector:
+    def whole_curve_multiples(self, contrasts: Matrix, level: float) -> Vector:
         """How many standard errors hold the whole of each curve cᵀα."""
-        own = [part for part in self.bases.parts if part.column == column]
-        finest = max(own, key=lambda part: part.level)
-        edges = np.concatenate([[finest.transform.low], finest.knots, [finest.transform.high]])
-        B = self.bases(quantiles(edges, 6 * len(edges)), column)
+        own = [part for part in self.bases.parts if part.column is None]
+        edges = np.concatenate([[0], max(own, key=lambda part: part.level).knots, [1]])
+        B = self.bases(quantiles(edges, 6 * len(edges)))
         lengths = (path_length(*self.full.restrict(B, c)[:2]) for c in contrasts)
         return np.array(
             [whole_curve_multiple(each, level, self.residual_df) for each in lengths]
         )
 
     def band(
-        self, u: Vector, contrasts: Matrix, level: float, whole: bool, column: int | None = None
+        self, u: Vector, contrasts: Matrix, level: float, whole: bool
     ) -> tuple[Matrix, Matrix]:
         """What to add to cᵀα(u) for the two edges of its band, for each row c of ``contrasts``.
 
         With the chance ``level`` the band holds the curve at one point, or if ``whole`` at all.
         """
-        B, multiples = self.bases(u, column), stats.t.ppf((1 + level) / 2, self.residual_df)
+        B, multiples = self.bases(u), stats.t.ppf((1 + level) / 2, self.residual_df)
         if whole:
-            multiples = self.whole_curve_multiples(contrasts, level, column)
+            multiples = self.whole_curve_multiples(contrasts, level)
         errors = np.sqrt(np.column_stack([self.full.variance(B, c) for c in contrasts]))
         offset = B @ (contrasts @ (self.full.gamma - self.gamma)).T
         bias = B @ (contrasts @ self.full.bias).T
         return band_around(offset, bias, multiples * errors)
 
-    def mode_band(self, rows: Rows, versus: Rows | None, level: float) -> tuple[Vector, Vector]:
-        """What to add to each row's mode for the two edges of its band.
+    def mode_band(
+        self,
+        rows: Rows,
+        versus: Rows | None,
+        level: float,
+        parts: Mask | bool = True,
+        whole: bool = False,
+    ) -> tuple[Vector, Vector]:
+        """What to add to ``fitted``, for the same ``parts``, for the two edges of its band.
 
-        With ``versus``, the band is for each row's mode less that of its row there.
+        With ``versus``, the band is for each row's mode less that of its row there. If the rows
+        trace a curve, a ``whole`` band holds all of that curve.
         """
-        full, n = self.full, len(rows[0])
-        units, (offsets, biases, variances) = np.eye(full.free.sum()), np.empty((3, n))
+        full, n, length = self.full, len(rows[0]), 0.0
+        units = np.diag((full.free & np.c_[parts])[full.free].astype(float))
+        offsets, biases, variances = np.empty((3, n))
 
         def design_matrix(u: Vector, X: Matrix, some: Integers) -> Matrix:
             return Design.of(self.bases, u[some], X[some]).matrix(full.free) @ units
 
-        for some in np.array_split(np.argsort(rows[0]), 1 + n * len(units) // HELD):
+        order = np.argsort(rows[0], kind="stable")
+        for some in np.array_split(order, 1 + n * len(units) // HELD):
             Pi = design_matrix(*rows, some) - (design_matrix(*versus, some) if versus else 0)
             offsets[some] = Pi @ (full.gamma - self.gamma)[full.free]
             biases[some] = Pi @ full.bias[full.free]
             variances[some] = larger_variance(Pi, *full.covariances)
-        multiple = stats.t.ppf((1 + level) / 2, self.residual_df)
+            length += path_length(Pi, full.covariances[0]) if whole else 0
+        multiple = whole_curve_multiple(length, level, self.residual_df)
         return band_around(offsets, biases, multiple * np.sqrt(variances))
 
     def variances(self, u: Vector, X: Matrix) -> Vector:
@@ -202,6 +232,16 @@ class ModalFit:
         return np.minimum(below, -self.kernel.step / 2), np.maximum(above, self.kernel.step / 2)
 
     def interval(self, u: Vector, X: Matrix, level: float) -> tuple[Vector, Vector]:
-        """What to add to each row's prediction for the two ends of its interval."""
-        (centre, spread), (low, high) = self.noise(u, X), shortest_interval(self.errors, level)
-        return self.holding_the_mode(centre + low * spread, centre + high * spread)
+        """What to add to each row's mode for the two ends of its interval.
+
+        A limit gathers all the noise beyond it at no cost in length. So each row takes the
+        shortest on record of three intervals: that around the peak, and one from each limit.
+        """
+        (centre, spread), fitted = self.noise(u, X), self.fitted(u, X)
+        low, high = np.quantile(self.errors, [1 - level, level], method="weibull")
+        ends = np.array([shortest_interval(self.errors, level), (-np.inf, high), (low, np.inf)])
+        below, above = self.holding_the_mode(*(centre + ends.T[..., None] * spread))
+        lengths = np.clip(fitted + above, *self.limits) - np.clip(fitted + below, *self.limits)
+        return np.choose(lengths.argmin(axis=0), below), np.choose(
+            lengths.argmin(axis=0), above
+        )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from modevcm.core.arrays import Integers, Vector
+from modevcm.core.arrays import Integers, Matrix, Vector
 
 SMALLEST_SCALE = 1e-6  # of the spread of y; an exact fit would give a scale of zero
 OUTLIER = 3.5  # robust scales
@@ -37,6 +37,11 @@ def evenly_spaced(ordered: NDArray[Any], most: int) -> NDArray[Any]:
     """At most so many of some sorted values, at evenly spaced ranks from first to last."""
     ranks = np.linspace(0, len(ordered) - 1, min(len(ordered), most))
     return ordered[ranks.round().astype(int)]
+
+
+def count_values(X: Matrix) -> Integers:
+    """The number of different values in each column."""
+    return 1 + np.count_nonzero(np.diff(np.sort(X.T), axis=1), axis=1)
 
 
 def median(values: Vector) -> float:

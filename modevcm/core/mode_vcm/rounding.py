@@ -11,6 +11,21 @@ from modevcm.core.mode_vcm.robust import OUTLIER, robust_scale, subsample
 
 TIED = 0.75  # the share of the rows that must be tied, apart from the commonest value
 HEAP_WIDTH = 0.25  # the least scale of the noise, as a share of that of the rows off the heap
+GOLDEN = (np.sqrt(5) - 1) / 2  # its multiples spread most evenly over [0, 1)
+EDGES = 1.5 * np.sinh(np.arange(-60, 61) / 8)  # of bins for errors, which widen far from zero
+
+Limits = tuple[float, float]
+OPEN: Limits = -np.inf, np.inf
+
+
+def evenly_spread(n: int) -> Vector:
+    """n numbers between 0 and 1 that stand in for random ones. Every run of them is even."""
+    return (np.arange(n) * GOLDEN + 0.25) % 1
+
+
+def unrounded(values: Vector, steps: Vector | float) -> Vector:
+    """Values spread evenly over their steps, by rule. The gaps of a grid are no valleys."""
+    return values + steps * (evenly_spread(len(values)) - 0.5)
 
 
 def rounding_step(y: Vector, batch: Vector | float = 0.0) -> float:
@@ -33,19 +48,42 @@ def apart(errors: Vector, heap: Mask) -> Vector:
 
 @dataclass(frozen=True)
 class Ties:
-    """A response's rounding step, and the rows of its commonest value, if any is repeated."""
+    """A response's rounding step, its ``limits``, and the rows of its commonest other value."""
 
     step: float
     heap: Mask
+    limits: Limits = OPEN
 
     @classmethod
-    def of(cls, u: Vector, y: Vector) -> "Ties":
+    def of(cls, u: Vector, y: Vector, limits: Limits = OPEN) -> "Ties":
         """Each value of the index may have its own grid, as deflated prices do."""
-        values, counts = np.unique(some := subsample(y), return_counts=True)
-        if counts.max() == 1:
-            return cls(0.0, np.zeros(len(y), dtype=bool))
-        step = rounding_step(some, subsample(u)) or rounding_step(some)
-        return cls(step, y == values[counts.argmax()])
+        some = subsample(y)
+        inside = (limits[0] < some) & (some < limits[1])
+        values, counts = np.unique(some[inside], return_counts=True)
+        if counts.max(initial=1) == 1:
+            return cls(0.0, np.zeros(len(y), dtype=bool), limits)
+        # Two piles would pass for a grid, so the limits count only beside a single other value.
+        inside |= len(values) == 1
+        step = rounding_step(some[inside], subsample(u)[inside]) or rounding_step(some[inside])
+        return cls(step, y == values[counts.argmax()], limits)
+
+    def gaps(self, y: Vector) -> dict[int, Vector]:
+        """Each limit less each response, under the limit's *side*: -1 if lower and 1 if upper.
+
+        A rounded response reaches a limit from half a step inside. So a row is at a limit if
+        its gap times the side is not positive.
+        """
+        ends = zip((-1, 1), self.limits, strict=True)
+        return {side: end - side * self.step / 2 - y for side, end in ends if np.isfinite(end)}
+
+    def thinned_out(self, y: Vector, residuals: Vector, unit: float) -> Vector:
+        """How far to move each response past its limit, so that a pile passes for no peak.
+
+        A row at a limit with the residual r moves by max(|r|, unit) (1 / v - 1), for v uniform.
+        That is as long a tail as Cauchy's, so only a pile that stands apart leaves a valley.
+        """
+        reach = np.maximum(abs(residuals), unit) * (1 / evenly_spread(len(y)) - 1)
+        return reach * sum(side * (side * gap <= 0) for side, gap in self.gaps(y).items())
 
     def scale(self, errors: Vector, rows: Integers | Mask) -> float:
         """The robust scale of some rows' errors, but never so fine that ties look exact."""

@@ -18,6 +18,7 @@ from modevcm.core.mode_vcm.model import VAGUE, Model
 
 DECISIVE_GAIN = 20.0  # in log odds: such a term is added without waiting for its turn
 FEW_COVARIATES = 6  # the priors are those for this many covariates, even if there are fewer
+BEND_ODDS = 1 / 3  # as a multiple of a curve's, since a needless bend also spoils a slope
 INFORMATION_CAP = 2.5  # rows, times the cube of the number of covariates
 
 Data = tuple[Matrix, Matrix]  # information, and a column of scores for each moment
@@ -71,9 +72,11 @@ def variance_ratios(gram: Matrix, errors: Matrix, model: Model) -> Matrix:
     for j, data in enumerate(given_the_others(gram, errors, model)[1:], start=1):
         term = model.terms[j]
         prior = model.precision[term][:, model.span[term[0]]].T.ravel()
-        for part, (S, s) in enumerate(split(*data, len(term))):
-            V = inverse(S + np.diag(np.split(prior, [len(term)])[part]))
-            ratios[j, part] = np.sum(V @ s * s) / max(np.sum(V * S), NO_INFORMATION)
+        constants = model.span[term, 0].sum()  # a bend has none
+        for part, (S, s) in enumerate(split(*data, constants)):
+            if len(S):
+                V = inverse(S + np.diag(np.split(prior, [constants])[part]))
+                ratios[j, part] = np.sum(V @ s * s) / max(np.sum(V * S), NO_INFORMATION)
     return ratios
 
 
@@ -89,23 +92,33 @@ def cluster_inflation(gram: Matrix, scores: Matrix, model: Model, n_clusters: fl
 
 
 def weigh_labels(
-    information: Matrix, score: Matrix, width: int, inflation: Matrix, cap: float, quick: bool
+    information: Matrix,
+    score: Matrix,
+    constants: int,
+    inflation: Matrix,
+    cap: float,
+    quick: bool,
 ) -> tuple[Vector, Vector, Matrix]:
     """For like terms: the log Bayes factors of a constant and a curve, and the curve's prior.
 
-    Each term has ``width`` columns, which share one prior. Its ``information`` and ``score``
-    are in units of the noise, and are divided by the design effects ``inflation``. The
-    priors are in units of the noise too, until the term's information S exceeds ``cap`` rows.
-    From there they shrink by √(cap / S), along with its standard error. Otherwise ever more
-    rows would call a term zero at an ever smaller p-value, which is Lindley's paradox.
+    Each term has so many ``constants``: one for each of its columns, which share one prior, or
+    none if it is a bend. Its ``information`` and ``score`` are in units of the noise, and are
+    divided by the design effects ``inflation``. The priors are in units of the noise too, until
+    the term's information S exceeds ``cap`` rows. From there they shrink by √(cap / S), along
+    with its standard error. Otherwise ever more rows would call a term zero at an ever smaller
+    p-value, which is Lindley's paradox.
     """
-    (S0, s0), (S, s) = split(information, score, width)
-    rows = np.trace(S0, axis1=1, axis2=2)[:, None] / width / inflation[:, :1]
+    ((S0, s0), (S, s)), width = split(information, score, constants), max(constants, 1)
+    rows = (
+        np.einsum("jaa->j", information[:, :width, :width])[:, None] / width / inflation[:, :1]
+    )
     unit = np.sqrt(cap / np.maximum(rows, cap))  # of the priors
     of_constant, of_curve = np.hsplit(unit / inflation, 2)
     S0, s0 = S0 * (unit * of_constant)[..., None], s0[..., 0] * of_constant
     S, s = S * (unit * of_curve)[..., None], s[..., 0] * of_curve
-    if width == 1:
+    if constants == 0:
+        constant = np.full(len(S), -np.inf)
+    elif constants == 1:
         constant = constant_evidence(S0[:, 0, 0], s0[:, 0])
     else:  # a factor's levels are weighed as a curve's functions are, with equal shares
         constant = curve_evidence(S0, s0, np.ones((1, width)))[0]
@@ -121,9 +134,11 @@ def label_odds(constant: Vector, curve: Vector, sure: Mask, p: int) -> Matrix:
     independent under the prior, with the odds 1 / √max(p, 10) for a constant and 1 / p for a
     curve. A term with a curve is varying whether or not it has a constant. For a term that is
     ``sure`` to be there, as the intercept is, only the curve is in question, at even odds.
+    A bend is a curve whose constant is ruled out, and its odds are ``BEND_ODDS`` / p.
     """
     constant = constant - np.log(max(p, 10)) / 2
     odds = np.column_stack([0 * curve, constant, np.logaddexp(constant, 0) + curve - np.log(p)])
+    odds[np.isinf(constant), VARYING] += np.log(BEND_ODDS)
     odds[sure, CONSTANT], odds[sure, VARYING] = 0, curve[sure]
     return odds
 
@@ -146,19 +161,19 @@ def search(
     sizes, firsts, seen = model.span.sum(axis=1), [term[0] for term in model.terms], set()
     vague = VAGUE * (gram.diagonal()[np.cumsum(sizes) - sizes, None] + 1 / unit**2)
     filled, alike = np.arange(sizes.max()) < sizes[:, None], dict[tuple[int, int], list[int]]()
-    allowed, p = model.allowed[firsts], max(len(firsts) - 1, FEW_COVARIATES)
+    allowed, p = model.allowed[firsts], max(len(firsts) - len(model.bends) - 1, FEW_COVARIATES)
     cap = INFORMATION_CAP * p**3
     for j, term in enumerate(model.terms):
-        alike.setdefault((len(term), sizes[term[0]]), []).append(j)
+        alike.setdefault((model.span[term, 0].sum(), sizes[term[0]]), []).append(j)
     while (state := model.labels.tobytes()) not in seen:
         seen.add(state)
         data, labels = given_the_others(gram, moment[:, None], model), model.labels[firsts]
         constant, curve = np.zeros((2, len(data)))
         variances = np.full((len(data), sizes.max()), np.inf)
-        for (width, q), js in alike.items():
+        for (constants, q), js in alike.items():
             S, s = (np.array([data[j][k] for j in js]) for k in (0, 1))
-            weighed = weigh_labels(S * unit**2, s * unit, width, inflation[js], cap, quick)
-            constant[js], curve[js], variances[js, 1:q] = weighed
+            weighed = weigh_labels(S * unit**2, s * unit, constants, inflation[js], cap, quick)
+            constant[js], curve[js], variances[js, min(constants, 1) : q] = weighed
         evidence = np.where(allowed, label_odds(constant, curve, ~allowed[:, ZERO], p), -np.inf)
         gain = evidence.max(axis=1) - evidence[np.arange(len(data)), labels]
         # correlated terms can claim the same signal, so we make only the best change,
@@ -177,4 +192,7 @@ def search(
         )
         if quick and not gain[~change].any():
             break
-    return model
+    # A bend is orthogonal to a line only by convention, so it brings its straight part with it.
+    labels, bent = model.labels.copy(), list(model.bent)
+    labels[bent] = np.maximum(labels[bent], CONSTANT)
+    return replace(model, labels=labels)

@@ -20,7 +20,7 @@ def residual_freedom(fit: Estimate, visits: Visits) -> float:
     fixed = np.arange(len(fit.gamma)) == 0
     if visits.is_panel:
         steps = np.diff(fit.design.X[visits.rows], axis=0)[visits.waits[1:] < np.inf]
-        fixed = ~steps.any(axis=0)
+        fixed = np.all(steps[:, [*range(steps.shape[1]), *fit.model.bends]] == 0, axis=0)
     between = sum(max(len(term) - 1, 1) for term in fit.model.terms if fixed[term].all())
     return max(min(of_rows, fit.loss.working.describe().n_clusters - between), 1)
 
@@ -54,7 +54,8 @@ def term_tests(
 ) -> Matrix:
     """For each term, given the others in ``model``: p-values of any effect and a varying one.
 
-    ``middle`` is the variance of the ``moment``, as the data shows it.
+    ``middle`` is the variance of the ``moment``, as the data shows it. For a bend, the
+    smoothest function stands in for the constant, and only the first p-value means anything.
     """
     p_values, excess = [], middle - gram
 
@@ -64,6 +65,9 @@ def term_tests(
     # A score is linear in the moment, so the scores of the identity are that linear map.
     for term, data in zip(model.terms, given_the_others(gram, np.eye(len(gram)), model)):
         (S, linear), k = level_contrasts(*data, len(term)), max(len(term) - 1, 1)
+        if len(S) == k:  # the bend of a covariate with three values is a single function
+            p_values.append([test(S, linear), np.nan])
+            continue
         constant, (curve, its_map) = split(S, linear, k)
         # The curve is tested on its smoothest 1, 2, 4, ... functions.
         ends = k * 2 ** np.arange(np.ceil(np.log2(len(curve) / k)) + 1).astype(int)

@@ -5,15 +5,18 @@ from functools import reduce
 
 import numpy as np
 
-from modevcm.core.arrays import Vector
+from modevcm.core.arrays import Mask, Vector
 from modevcm.core.labels import VARYING
+from modevcm.core.mode_vcm.bends import propose_bends
 from modevcm.core.mode_vcm.design import Design
 from modevcm.core.mode_vcm.inference import shortest_interval
 from modevcm.core.mode_vcm.irls import TOLERANCE, Estimate, Loss, irls, select_and_fit
+from modevcm.core.mode_vcm.limits import censored
 from modevcm.core.mode_vcm.model import Model
-from modevcm.core.mode_vcm.refinement import loosely_held, refine
+from modevcm.core.mode_vcm.refinement import CONVINCING, loosely_held, refine
 from modevcm.core.mode_vcm.robust import SAMPLE_SIZE, SMALLEST_SCALE, local_sizes, subsample
 from modevcm.core.mode_vcm.rounding import Ties
+from modevcm.core.mode_vcm.weights import mallows_weights, without
 
 CORNER = 0.7  # of Huber's loss, in robust scales
 MAX_PASSES = 20
@@ -28,10 +31,10 @@ def huber_weights(scaled: Vector) -> Vector:
 def huber_loss(y: Vector, unit: float, row_weights: Vector) -> Loss:
     """Huber's loss for noise of scale ``unit``. A rough fit to it will do."""
 
-    def weights(residuals: Vector) -> Vector:
-        return row_weights / unit**2 * huber_weights(residuals / unit)
+    def shape(errors: Vector) -> Vector:
+        return huber_weights(errors / unit) / unit**2
 
-    return Loss(y, weights, 1.0, unit, row_weights, tolerance=TOLERANCE * len(y) / 25)
+    return Loss(y, shape, 1.0, unit, row_weights, tolerance=TOLERANCE * len(y) / 25)
 
 
 def least_unit(u: Vector, errors: Vector) -> float:
@@ -52,10 +55,11 @@ def noise_unit(fit: Estimate, ties: Ties) -> float:
 
 def grow(design: Design, model: Model, y: Vector, weights: Vector, ties: Ties) -> Estimate:
     """Add terms, and failing that detail, for as long as the residuals keep shrinking."""
-    first, residuals, used = design, y, weights > 0
+    first, residuals = design, y
+    used = without(np.flatnonzero(weights), np.isin(y, ties.limits))
     unit = max(1.0, ties.scale(y[used], used), least_unit(design.u[used], y[used]))
     for _ in range(MAX_PASSES):
-        loss = huber_loss(y, unit, weights)
+        loss = censored(huber_loss(y, unit, weights), y, ties, residuals)
         residuals = loosely_held(design, model, loss, residuals)
         fit = select_and_fit(design, model, loss, residuals, quick=design is first)
         goal, unit = SHRINK * unit, noise_unit(fit, ties)
@@ -72,11 +76,11 @@ def first_fit(design: Design, model: Model, y: Vector, weights: Vector, ties: Ti
     if len(y) <= 2 * SAMPLE_SIZE:
         return grow(design, model, y, weights, ties)
     sample = Design.of(design.bases, subsample(design.u), subsample(design.X))
-    its_ties = Ties(ties.step, subsample(ties.heap))
+    its_ties = replace(ties, heap=subsample(ties.heap))
     fit = grow(sample, model, subsample(y), subsample(weights), its_ties)
     design = reduce(Design.including, fit.design.bases.parts[len(design.tables) :], design)
     residuals = y - design.matrix(fit.model.free) @ fit.gamma[fit.model.free]
-    loss = huber_loss(y, noise_unit(fit, its_ties), weights)
+    loss = censored(huber_loss(y, noise_unit(fit, its_ties), weights), y, ties, residuals)
     return refine(irls(design, fit.model, loss, residuals), loss)
 
 
@@ -101,13 +105,26 @@ def peak_of(residuals: Vector) -> float:
 
 
 def robust_start(
-    design: Design, model: Model, y: Vector, weights: Vector, ties: Ties
+    design: Design, model: Model, y: Vector, given: Vector, used: Mask, ties: Ties
 ) -> Estimate:
     """Grow a model under Huber's loss, for a ``y`` with median zero and a robust scale of one.
 
-    Outliers on one side still pull that fit their way. So the residuals that it hands on are
+    The ``used`` rows have their ``given`` weights, less if a covariate lies far off. Curves
+    along the index can mimic a bend in a covariate, so a clear bend makes the growth start
+    again. That covariate's far rows are then trusted, since they alone hold the bend's tails.
+
+    Outliers on one side still pull the fit their way. So the residuals that it hands on are
     measured from their peak.
     """
-    fit = first_fit(design, with_factors_in(model), y, weights, ties)
-    model, peak = replace(fit.model, allowed=model.allowed), peak_of(fit.residuals[weights > 0])
-    return replace(fit, model=model, residuals=fit.residuals - peak)
+    allowed, model = model.allowed, with_factors_in(model)
+    fit = first_fit(design, model, y, given * used * mallows_weights(design.X), ties)
+    bent, model = propose_bends(fit, fit.loss, design, model, given, CONVINCING)
+    if model.bends:
+        trust = mallows_weights(np.delete(design.X, model.bends, axis=1))
+        fit = first_fit(bent, model, y, given * used * trust, ties)
+    residuals = fit.residuals - peak_of(fit.loss.completed(fit.residuals)[used])
+    model, loss = (
+        replace(fit.model, allowed=np.vstack([allowed, model.allowed[len(allowed) :]])),
+        censored(fit.loss, y, ties, residuals),
+    )
+    return replace(fit, model=model, loss=loss, residuals=residuals)

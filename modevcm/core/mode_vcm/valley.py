@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from modevcm.core.arrays import Integers, Mask, Matrix, Vector
+from modevcm.core.mode_vcm.rounding import EDGES
 
-EDGES = 1.5 * np.sinh(np.arange(-60, 61) / 8)  # of bins, which widen far from zero
 LENGTHS = 1, 2, 3, 5, 8  # of windows, in bins
 MARGIN = 2.4  # standard errors on each count
 IN_PART = 0.6  # more of them in a part of the rows, since many parts are searched
 LEAST_SHARE = 0.03  # each side of a valley has clearly more of the rows. Fewer are outliers
-GOLDEN = (np.sqrt(5) - 1) / 2  # its multiples spread most evenly over [0, 1)
 EIGHTHS = np.array([(0, 4), (2, 6), (4, 8), (0, 2), (2, 4), (4, 6), (6, 8), (0, 1), (7, 8)])
 SIDES = np.array([(-np.inf, 0), (0, np.inf), (-np.inf, -0.8), (0.8, np.inf)])
 
@@ -29,11 +28,6 @@ class SecondPeak:
     limits: Vector
 
 
-def unrounded(values: Vector, steps: Vector | float) -> Vector:
-    """Values spread evenly over their steps, by rule. The gaps of a grid are no valleys."""
-    return values + steps * ((np.arange(len(values)) * GOLDEN + 0.25) % 1 - 0.5)
-
-
 def deepest_valley(
     values: Vector, parts: Mask, margins: Vector
 ) -> tuple[int, float, int] | None:
@@ -42,6 +36,7 @@ def deepest_valley(
     A valley is a window whose density is clearly under that of some window on each side. The
     square root of a count has a standard error of ½, so each part has one of the ``margins``.
     """
+    values = values.clip(EDGES[0] / 2, EDGES[-1] / 2)  # the furthest share the outer bins
     first, last = np.searchsorted(EDGES, [values.min(), values.max()])
     edges = EDGES[max(first - 1, 0) : last + 1]
     below = np.matmul(parts, values[:, None] < edges, dtype=np.float32).astype(float)  # counts

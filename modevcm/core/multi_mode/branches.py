@@ -12,9 +12,9 @@ from modevcm.core.mode_vcm.fit import Solution
 from modevcm.core.mode_vcm.irls import Estimate
 from modevcm.core.mode_vcm.model import Known, first_model
 from modevcm.core.mode_vcm.robust import median, subsample
-from modevcm.core.mode_vcm.rounding import Ties
+from modevcm.core.mode_vcm.rounding import Ties, unrounded
 from modevcm.core.mode_vcm.scale import FLOOR
-from modevcm.core.mode_vcm.valley import deepest_valley, unrounded
+from modevcm.core.mode_vcm.valley import deepest_valley
 from modevcm.core.mode_vcm.weights import effective_weights, repetition, resample
 from modevcm.core.multi_mode.em import Mixture, Sample, log_joint, long_run, short_run
 
@@ -67,7 +67,8 @@ def parted(mixture: Mixture, pair: list[int]) -> bool:
     on_the_way = ([t * gap, (t - 1) * gap] for t in BETWEEN)
     logs = np.array([np.logaddexp(*log_joint(logits, np.array(r), scales)) for r in on_the_way])
     depth = np.exp(logs.min(axis=0) - np.minimum(logs[0], logs[-1]))
-    places = unrounded(residuals[0], sample.ties.step) / np.where(gap == 0, np.inf, gap)
+    completed = unrounded(residuals[0] + sample.hidden[rows], sample.ties.step)
+    places = completed / np.where(gap == 0, np.inf, gap)
     places = np.where(logs[0] > logs[-1], places, 1 - places)
     seen = (depth < DEPTHS[0]) & (abs(places - 0.5) < 0.8)
     margins = np.full(len(DEPTHS), MARGIN * np.sqrt(repetition(rows)))
@@ -97,10 +98,12 @@ def find_branches(
     """
     u, X, y = single.last.design.u, single.last.design.X, y[single.order]
     weights = np.ones(len(y)) if known.weights is None else known.weights[single.order]
-    bases, model = first_model(u, X, Known(known.cyclic, factors=known.factors))
+    bases, model = first_model(u, X, Known(known.cyclic, factors=known.factors), weights)
     least = max(single.result.kernel.step, FLOOR * single.result.kernel.unit) / 2
     design = Design.of(bases, u, X)
-    sample = Sample(design, y, effective_weights(weights), Ties.of(u, y), least, model)
+    ties = Ties.of(u, y, known.limits)
+    hidden = ties.thinned_out(y, single.last.residuals, single.result.kernel.unit)
+    sample = Sample(design, y, effective_weights(weights), ties, least, model, hidden)
     fits, responsibilities, found = [single.last], np.ones((1, len(y))), None
     for size in range(2, (count or MOST_BRANCHES) + 1):
         mixture = one_more(sample, fits, responsibilities)

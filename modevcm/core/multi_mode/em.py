@@ -4,11 +4,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
-from scipy.special import log_softmax, softmax
+from scipy.special import log_softmax, softmax, stdtr
 
 from modevcm.core.arrays import Matrix, Vector
 from modevcm.core.mode_vcm.design import Design
 from modevcm.core.mode_vcm.irls import Estimate, Loss, irls, select_and_fit
+from modevcm.core.mode_vcm.limits import censored
 from modevcm.core.mode_vcm.model import Model
 from modevcm.core.mode_vcm.rounding import Ties
 from modevcm.core.mode_vcm.scale import Scales, VarianceFunction, fit_scales
@@ -39,7 +40,10 @@ def t_weights(z: Vector) -> Vector:
 
 @dataclass(frozen=True)
 class Sample:
-    """The rows in order of u, the ``least`` scale of a branch, and the shares' first model."""
+    """The rows in order of u, the ``least`` scale of a branch, and the shares' first model.
+
+    ``hidden`` is how far beyond its limit each response is put in the search for a valley.
+    """
 
     design: Design
     y: Vector
@@ -47,6 +51,7 @@ class Sample:
     ties: Ties
     least: float
     share_model: Model
+    hidden: Vector
 
 
 @dataclass(frozen=True)
@@ -75,12 +80,13 @@ def m_step(
     A ``search`` chooses the labels first, and with ``detail`` the row scales too.
     """
     fit, scale, relative = branch.fit, branch.scale(sample.least), branch.relative
-
-    def precisions(residuals: Vector) -> Vector:
-        return weights * t_weights(residuals / scale) / scale**2
-
     rho, unit = (DEGREES + 3) / (DEGREES + 1), max(branch.unit, sample.least)
-    loss = Loss(sample.y, precisions, rho, unit, weights, tolerance=np.inf)
+
+    def shape(errors: Vector) -> Vector:
+        return t_weights(errors / unit) / unit**2
+
+    loss = Loss(sample.y, shape, rho, unit, weights, scale / unit, tolerance=np.inf)
+    loss = censored(loss, sample.y, sample.ties, fit.residuals)
     step = partial(select_and_fit, quick=not detail) if search else irls
     fit = step(fit.design, fit.model, loss, fit.residuals)
     if search and detail and len(own := resample(weights)) > 20:
@@ -112,15 +118,24 @@ class Mixture:
         return np.array([branch.scale(self.sample.least) for branch in self.branches])
 
     @cached_property
+    def joint(self) -> Matrix:
+        """``log_joint``, but for a row at a limit with each branch's chance of lying beyond."""
+        joint, ties = log_joint(self.logits, self.residuals, self.scales), self.sample.ties
+        for side, gap in ties.gaps(self.sample.y).items():
+            beyond = stdtr(DEGREES, -side * (self.residuals + gap) / self.scales)
+            at_limit = log_softmax(self.logits, axis=0) + np.log(beyond)
+            joint = np.where(side * gap <= 0, at_limit, joint)
+        return joint
+
+    @cached_property
     def responsibilities(self) -> Matrix:
-        """Those of the E-step."""
-        return e_step(self.logits, self.residuals, self.scales)
+        """Each branch's responsibility for each row: the E-step."""
+        return softmax(self.joint, axis=0)
 
     @cached_property
     def log_likelihood(self) -> float:
         """Its mean over the rows, each held out."""
-        joint = log_joint(self.logits, self.residuals, self.scales)
-        return float(np.average(np.logaddexp.reduce(joint), weights=self.sample.weights))
+        return float(np.average(np.logaddexp.reduce(self.joint), weights=self.sample.weights))
 
 
 def em_step(mixture: Mixture, responsibilities: Matrix) -> Mixture:

@@ -22,7 +22,7 @@ def logistic_step(logits: Matrix, responsibilities: Matrix, k: int) -> tuple[Vec
 
 def least_squares(z: Vector, variance: Vector, weights: Vector) -> Loss:
     """The loss of that step. With even shares, z has noise of scale 2."""
-    return Loss(z, lambda _: weights * variance, 1.0, 2.0, weights, tolerance=np.inf)
+    return Loss(z, lambda _: variance, 1.0, 2.0, weights, tolerance=np.inf)
 
 
 @dataclass(frozen=True)

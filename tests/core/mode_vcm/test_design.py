@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate
 
 from modevcm.core.mode_vcm import banded
-from modevcm.core.mode_vcm.basis import Bases, choose_transform, covariate_basis, quantile_basis
+from modevcm.core.mode_vcm.basis import Bases, bend_basis, choose_transform, quantile_basis
 from modevcm.core.mode_vcm.design import Design
 
 
@@ -108,12 +108,12 @@ def test_any_choice_of_functions_gives_the_products_of_the_dense_matrix(blocks):
 def test_several_bases_give_the_products_of_the_dense_matrix(order, n, blocks):
     rng = np.random.default_rng(3)
     u, X = order(rng.random(n)), np.column_stack([np.ones(n), rng.normal(size=(n, 4))])
-    basis = Bases((quantile_basis(u), covariate_basis(X, 4), quantile_basis(u, 2)))
+    basis = Bases((quantile_basis(u), bend_basis(X, 4, np.ones(len(X))), quantile_basis(u, 2)))
     coarse, own, fine = basis.functions
     keep = np.zeros((5, basis.size), dtype=bool)
     keep[0, fine] = keep[1, coarse] = keep[2, 0] = keep[4, own[1:]] = True
     dense = X[:, :, None] * basis(u)[:, None]
-    dense[:, 4] = basis(X[:, 4], column=4)
+    dense[:, 4, own] = basis.parts[1](X[:, 4])
     assert_allclose(dense[:, 4, own[1:]].mean(axis=0), 0, atol=1e-12)
     assert_like_the_dense_matrix(Design.of(basis, u, X), dense.reshape(n, -1), keep, rng)
 

@@ -35,10 +35,11 @@ def fitted(u, X, y):
 
 def answers(u, X, y):
     """What a fit says, in the units of y."""
-    (fit, centre, unit), identity = fitted(u, X, y), np.eye(X.shape[1])
+    (fit, centre, unit), p = fitted(u, X, y), X.shape[1]
+    identity = np.eye(p, len(fit.gamma))  # γ has further rows for any bends that were weighed
     return SimpleNamespace(
-        labels=fit.model.labels,
-        curves=unit * fit.coef_at(GRID) + centre * identity[0],
+        labels=fit.model.labels[:p],
+        curves=(unit * fit.coef_at(GRID) + centre * identity[0])[:, :p],
         half=unit * np.ptp(fit.band(GRID, identity, 0.95, whole=False), axis=0) / 2,
         ends=unit * np.array(fit.interval(u, X, 0.8)),
         fitted=centre + unit * fit.fitted(u, X),

@@ -95,7 +95,7 @@ def test_running_out_of_steps_is_reported(problem, monkeypatch):
 
 def test_selecting_from_an_empty_model_finds_the_true_one(problem):
     design, model, loss, _ = problem
-    _, empty = first_model(design.u, design.X, Known())
+    _, empty = first_model(design.u, design.X, Known(), np.ones(len(design.u)))
     fit = select_and_fit(design, empty, loss, irls(*problem).residuals)
     assert_array_equal(fit.model.labels, model.labels)
     assert_allclose(fit.gamma[2:4, 0], [2, 0.6], atol=0.15)

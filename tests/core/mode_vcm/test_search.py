@@ -19,7 +19,7 @@ TRUE_LABELS = [VARYING, VARYING, CONSTANT, CONSTANT, ZERO, ZERO]
 
 def searched(u, X, y, labels=None, unit=1.0):
     """The search's result under normal noise of scale ``unit``."""
-    bases, model = first_model(u, X, Known())
+    bases, model = first_model(u, X, Known(), np.ones(len(u)))
     Pi = design_matrix(X, bases(u)) / unit
     if labels is not None:
         model = replace(model, labels=np.array(labels), precision=model.precision + 1e-3)

@@ -39,12 +39,12 @@ def test_the_huber_weights_are_the_losss_slope_over_the_residual():
     assert_allclose(weights * residuals, slope, atol=1e-5)
 
 
-def started(u, X, y, mallows):
+def started(u, X, y):
     """The start's γ and residuals, in the units of y less its median."""
-    (bases, model), unit = first_model(u, X, Known()), robust_scale(y - np.median(y))
-    fit = robust_start(
-        Design.of(bases, u, X), model, (y - np.median(y)) / unit, mallows, Ties.of(u, y)
-    )
+    ones, unit = np.ones(len(u)), robust_scale(y - np.median(y))
+    bases, model = first_model(u, X, Known(constant=(2,)), ones)
+    design, standard = Design.of(bases, u, X), (y - np.median(y)) / unit
+    fit = robust_start(design, model, standard, ones, ones > 0, Ties.of(u, y))
     return fit.gamma * unit, fit.residuals * unit
 
 
@@ -53,7 +53,7 @@ def test_one_sided_outliers_drag_least_squares_but_not_the_robust_start(draw, mo
     lifted = np.arange(len(y)) % 5 == 0
 
     def offset():
-        return abs(np.median(started(u, X, y + 15 * lifted, np.ones(len(y)))[1][~lifted]))
+        return abs(np.median(started(u, X, y + 15 * lifted)[1][~lifted]))
 
     robust = offset()
     monkeypatch.setattr(start, "CORNER", np.inf)
@@ -64,12 +64,14 @@ def test_one_sided_outliers_drag_least_squares_but_not_the_robust_start(draw, mo
 def test_the_start_stands_on_the_peak_when_two_rows_in_five_are_lifted(draw):
     u, X, y = draw()
     lifted = np.arange(len(y)) % 5 < 2
-    residuals = started(u, X, y + 15 * lifted, np.ones(len(y)))[1]
+    residuals = started(u, X, y + 15 * lifted)[1]
     assert abs(np.median(residuals[~lifted])) < 0.3
 
 
-def test_distrust_keeps_misrecorded_covariates_from_flattening_a_slope(draw):
+def test_distrust_keeps_misrecorded_covariates_from_flattening_a_slope(draw, monkeypatch):
     u, X, y = draw()
     X[:20, 2] += 12
-    wary, naive = (started(u, X, y, w)[0][2, 0] for w in (mallows_weights(X), np.ones(len(y))))
+    wary = started(u, X, y)[0][2, 0]
+    monkeypatch.setattr(start, "mallows_weights", lambda X: np.ones(len(X)))
+    naive = started(u, X, y)[0][2, 0]
     assert naive < 1 < 1.8 < wary < 2.2

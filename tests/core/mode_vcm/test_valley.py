@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from modevcm.core.mode_vcm.rounding import unrounded
 from modevcm.core.mode_vcm.valley import (
     MARGIN,
     crossed_valley,
     deepest_valley,
     second_peak,
-    unrounded,
 )
 
 
