@@ -28,7 +28,7 @@ SOUND = [
 THRICE, SUBJECT = np.tile(np.arange(167), 3), np.arange(500) // 5
 
 Fault = Callable[[pd.DataFrame, pd.Series, np.random.Generator], tuple[pd.DataFrame, pd.Series]]
-# Each check that can fail on a numeric response, and a fault of its kind that is planted in the stress design "normal".
+# Each check whose fault the fit does not cure, and such a fault for the stress design "normal".
 FAULTS: dict[str, Fault] = {
     "stray_values": lambda X, y, rng: (
         X.assign(x6=X["x6"].mask(rng.random(500) < 0.05, -99)),

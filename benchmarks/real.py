@@ -85,6 +85,15 @@ def kernel_score(errors: Vector, h: float) -> float:
     return float(np.mean(np.exp(-0.5 * (errors / h) ** 2)))
 
 
+def coverage_error(table: RealTable, covered: Vector) -> float:
+    """The standard error of a coverage: binomial, or from the subjects' totals if larger."""
+    misses = pd.Series(covered - covered.mean())
+    totals = misses.groupby(table.X[table.groups].to_numpy()).sum() if table.groups else 0
+    return float(
+        np.sqrt(max(np.sum(totals**2), LEVEL * (1 - LEVEL) * len(misses))) / len(misses)
+    )
+
+
 def scores(table: RealTable, found: HeldOut, h: float) -> Row:
     """The measures of one method's held-out predictions, with a kernel of width h."""
     y = table.y.to_numpy()
@@ -95,6 +104,7 @@ def scores(table: RealTable, found: HeldOut, h: float) -> Row:
         "score": kernel_score(errors, h),
         "best_score": max(kernel_score(errors - each, h) for each in [0, *constants]),
         "coverage": covered.mean(),
+        "coverage_error": coverage_error(table, covered),
         "length": np.mean(found.upper - found.lower),
         "impossible": int(y.min() >= 0 > np.fmin(found.predicted, found.lower).min()),
         "seconds": found.seconds,
@@ -195,6 +205,7 @@ def each_table(run: Run) -> pd.DataFrame:
     ours, number = rows.loc["ModeVCM"], "{:.2f}".format
     faults = {
         "off the peak": ours["off_the_peak"],
+        "coverage is off": abs(ours["coverage"] - LEVEL) > 3 * ours["coverage_error"],
         "impossible values": ours["impossible"] > 0,
         "zero beside a tiny p": ours["contradicted"] > 0,
         "warns": ours["warned"] > 0,

@@ -65,7 +65,8 @@ def messages():
         file, tree = path.relative_to(PACKAGE).as_posix(), ast.parse(path.read_bytes())
         places |= {f"{file}:{line}": texts for line, texts in warned(tree, file)}
     for key, wording in WORDING.items():
-        places[f"checks/wording.py: {key}"] = [re.sub(r"\{.*?\}", GAP, wording)]
+        if not key.endswith("cured"):  # such a finding raises no warning
+            places[f"checks/wording.py: {key}"] = [re.sub(r"\{.*?\}", GAP, wording)]
     return places
 
 
