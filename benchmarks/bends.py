@@ -1,6 +1,7 @@
 """How often ModeVCM finds a bend, how often it invents one, and how its bends predict."""
 
 import warnings
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
@@ -42,7 +43,7 @@ def measure(design: str, replicate: int) -> Row:
     X = pd.DataFrame({"u": u, "w": COVARIATES[kind](u, rng), "x": rng.standard_normal(len(u))})
     mode = np.sin(3 * u) + X["x"] + effect(X["w"], u)
     y = mode + (rng.standard_t(3, len(u)) if replicate % 2 else rng.standard_normal(len(u)))
-    straight = {"w": "constant"}
+    straight: dict[Hashable, str] = {"w": "constant"}
     with warnings.catch_warnings(action="ignore"):
         fit, line = (ModeVCM("u", effects=e).fit(X[:ROWS], y[:ROWS]) for e in (None, straight))
         errors, of_line = (abs(each.predict(X[ROWS:]) - mode[ROWS:]) for each in (fit, line))

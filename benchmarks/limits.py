@@ -93,7 +93,7 @@ def by_noise(run: Run) -> pd.DataFrame:
     cells = rows.groupby(["method", "noise", "side", "share"], sort=False).mean()
 
     def span(method: str, column: str, style: str) -> pd.Series:
-        groups = cells.loc[method, column].groupby("noise", sort=False)
+        groups = cells[column].xs(method).groupby("noise", sort=False)
         return groups.agg(lambda each: f"{each.min():{style}} to {each.max():{style}}")
 
     means = cells.groupby(["method", "noise"], sort=False).mean()

@@ -13,9 +13,7 @@ from modevcm.core.mode_vcm.rounding import OPEN, Limits
 from modevcm.inputs.messages import quote
 from modevcm.inputs.training import Training
 
-PILE = (
-    5  # rows that would lie beyond a value, if it were no limit. None does under 1% of the time
-)
+PILE = 5  # rows expected beyond a value. If five are, the chance of seeing none is under 1%
 NEXT_VALUES = 3  # those from which the tail is continued
 
 
@@ -63,7 +61,7 @@ def with_piles(data: Training, piles: Limits) -> Training:
 
 
 def confirmed_piles(data: Training, fit: ModalFit) -> Limits:
-    """Those of a table's piles that hold more rows than the fit's noise and rounding explain.
+    """The piles that a fit confirms as limits. Those of an unrounded response always stay.
 
     The fitted values themselves may stop at the last value of a rounded response. Then the
     fitted noise puts next to no row over half a step beyond that value. A pile of m rows is a

@@ -3,7 +3,7 @@
 A bend is one more term, with a basis of its own and no constant, and the search for labels
 decides whether it is in. Such a basis for every covariate would double the size of Π. So a
 quick look at the scores first picks the covariates whose bends are worth weighing. Chapter 11
-derives both steps.
+derives the bend's basis and evidence.
 """
 
 from itertools import compress
@@ -28,9 +28,10 @@ WORTH_WEIGHING = 1.0  # a log Bayes factor, well under what the search will ask 
 def bend_evidence(fit: Estimate, loss: Loss, columns: list[int]) -> Vector:
     """Roughly, the log Bayes factor for adding a bend in each of some columns to a fit.
 
-    For the waves F of one column, the score is FᵀWr. The information is what the fit's own
-    terms Π leave of FᵀWF, which is FᵀWF - FᵀWΠ (ΠᵀWΠ + Λ⁻¹)⁻¹ ΠᵀWF. The rows are taken as
-    independent, and only a sample of a large table is used.
+    The ``WAVES`` of each column stand in for its bend. One Gram matrix holds them and the fit's
+    own terms, which are then integrated out of the waves' information and score by equation (i)
+    of chapter 11. The rows are taken as independent, and only a sample of a large table is
+    used.
     """
     design, free, rows = fit.design, fit.model.free, subsample(np.arange(len(fit.residuals)))
     if len(rows) < len(design.u):
@@ -61,8 +62,9 @@ def propose_bends(
     """Add to a design and its model each bend whose ``bend_evidence`` exceeds ``needed``.
 
     The bends start with the label zero, so they change nothing until the search puts them in.
-    Each is orthogonal to a line over the rows with these ``weights``. Those are the user's, and
-    do not distrust a far covariate, so the line that goes on beyond the data suits the tails.
+    Each bend is orthogonal to a line over the rows with the user's ``weights``. Mallows weights
+    would give that line the slope of the central rows, which is a bad one to carry on beyond
+    the data.
     """
     if waiting := {j: count for j, count in model.may_bend if j not in model.bends}:
         for j in compress(waiting, bend_evidence(fit, loss, list(waiting)) > needed):

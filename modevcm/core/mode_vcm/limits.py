@@ -111,10 +111,10 @@ class CensoredLoss(Loss):
     step: float
 
     def beyond(self, side: int, residuals: Vector) -> tuple[Vector, ...]:
-        """For each row, what lies beyond one limit: its chance, and three means over it.
+        """For each row, what lies beyond one limit: four numbers of the half-line.
 
-        They are the mean weight, the mean score ψ, and Var(ψ | beyond) / E ψ². The last is the
-        share of a row's information that is lost if the row lies there (Louis, 1982).
+        They are its chance, the mean weight and the mean score ψ over it, and the share of the
+        information that is lost by a row that lies there, Var(ψ | beyond) / E ψ² (Louis, 1982).
         """
         density, ends = self.density, (residuals + self.gaps[side]) / self.scale
         weights = self.exact(density.centres) + 1e-100
