@@ -45,7 +45,8 @@ def check_row_order(solution: Solution, data: Training) -> Finding | None:
         return None
     place = np.empty_like(solution.order)
     place[solution.order] = np.arange(len(place))
-    scores = (fit.scores * scales.rows)[place[scales.noisy[place]]]
+    inside = ~np.isin(data.given.y, data.piles)  # a table often lists its zeros together
+    scores = (fit.scores * scales.rows)[place[scales.noisy[place] & inside]]
     z = autocorrelation(scores, np.arange(len(scores)))
     factor = understatement(solution) if z > ALIKE else 1.0
     return Finding.of("row_order", factor > NOTABLE, z=z, factor=factor)

@@ -110,6 +110,13 @@ def test_the_last_value_that_the_mode_itself_reaches_is_no_limit():
     assert ModeVCM().fit(X, y).limits_ == (None, None)
 
 
+def test_a_table_that_lists_its_zeros_last_is_not_taken_for_dependent():
+    rng, X, mode = table()
+    y = (mode + rng.normal(size=700)).clip(lower=0)
+    rows = np.argsort(y.to_numpy() == 0, kind="stable")
+    assert ModeVCM().fit(X.iloc[rows], y.iloc[rows]).checks_["passed"].all()
+
+
 def test_a_covariate_that_puts_all_its_rows_at_the_limit_spoils_nothing():
     rng, X, mode = table()
     X["closed"] = rng.random(700) < 0.3

@@ -69,7 +69,7 @@ def fit_mode(
     order = row_order(u, X, y, weights)
     u, X, y = u[order], X.T.take(order, axis=1).T, y[order]
     weights, mallows = effective_weights(weights[order]), mallows_weights(X)
-    # The rows' subjects and times, their rounding (rounding.py) and their weights (weights.py).
+    # The rows' subjects and times, rounding and limits (rounding.py), and weights (weights.py).
     visits, ties = Visits.of(u, known, order), Ties.of(u, y, known.limits)
     independent, drawn = Weighted() if np.ptp(weights) else Independence(), resample(weights)
     repeats = repetition(drawn)
@@ -99,6 +99,7 @@ def fit_mode(
             shift = choose_shift(fit.design, errors, scales, sound, kernel, deff)
             moved, offsets = shift.at(fit.design, scales.rows)
             loss = replace(loss, y=y + moved, offsets=offsets, working=independent)
+            #    A response at a limit stands for all beyond it (limits.py).
             loss = censored(loss, y, ties, fit.residuals, replace(kernel, step=0.0).weights)
             if history:  # the start's own errors would pass for detail or dependence
                 # 6. Until the rows prove dependent, add knots where needed (refinement.py).
@@ -117,9 +118,8 @@ def fit_mode(
         # 10. If a second peak rivals the first, start again from the first alone (valley.py).
         blur = max(ties.step, ties.heap.mean() * kernel.unit / 2)  # finer dips are artefacts
         errors = fit.residuals + y - fit.loss.y
-        errors = (
-            unrounded(errors + ties.thinned_out(y, errors, kernel.unit), blur) / kernel.unit
-        )
+        errors += ties.thinned_out(y, errors, kernel.unit)
+        errors = unrounded(errors, blur) / kernel.unit
         some = subsample(scales.among(sample))
         found = second_peak(u, X, errors, scales.rows, some, deff)
         if not (other_peak := found or other_peak):
