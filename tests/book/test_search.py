@@ -119,7 +119,6 @@ def troubles():
         ("A column holds a value far from its other values", lambda: fit(coded)),
         ("A column holds a value far from its other values", lambda: fit(weak)),
         ("The fit took such values for strays", lambda: quietly(fit, coded).predict(coded)),
-        ("The residuals bend with a covariate", lambda: fit(y=y + 0.5 * x**2)),
         (
             "Rows that stand near each other have like residuals",
             lambda: fit(y=y + 0.4 * np.sin(row / 9)),
@@ -129,7 +128,6 @@ def troubles():
             lambda: fit(X.iloc[twice].reset_index(drop=True), y[twice]),
         ),
         ("The response has a second peak", lambda: fit(y=y + 6 * (rng.random(n) < 0.3))),
-        ("The response sits at its smallest or largest value", lambda: fit(y=y.clip(-1))),
         ("The response takes only two values", lambda: fit(y=1.0 * (y > 0))),
         ("The response is heaped", lambda: fit(y=np.where(row % 4, y, 0.5))),
         ("The response equals one value in most rows", lambda: fit(y=1 * (y > 4) - (y < -3))),

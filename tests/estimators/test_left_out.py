@@ -147,7 +147,6 @@ def test_a_code_whose_rows_differ_from_the_others_leaves_their_slope_alone(code,
 
 
 def test_a_code_in_the_response_does_not_confirm_one_in_a_covariate():
-    warnings.filterwarnings("ignore", ".*sits at its smallest value")
     rng = np.random.default_rng(0)
     X = pd.DataFrame({"u": rng.random(400), "before": rng.normal(size=400)})
     after = 0.93 * X["before"] + rng.normal(size=400)
