@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from mode_tables import one_peak_sample
 from numpy.testing import assert_allclose
 
 from modevcm import FitWarning, ModeVCM, MultiModeVCM
@@ -112,6 +113,12 @@ def test_a_long_tail_does_not_let_a_bend_run_away():
         with warnings.catch_warnings(action="ignore", category=FitWarning):
             bent, line = (abs(f.fit(X[:500], y[:500]).predict(X[500:]) - y[500:]) for f in fits)
         assert bent.mean() < line.mean() and bent.max() < 1.5 * line.max()
+
+
+def test_noise_whose_skew_turns_with_a_covariate_gives_it_no_bend():
+    for seed in range(3):
+        sample = one_peak_sample("skew turns with x5", 4000, [1, seed])
+        assert ModeVCM("u").fit(sample.X, sample.y).effects_["x5"] == "zero"
 
 
 def seasons(seed=0):

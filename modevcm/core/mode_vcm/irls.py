@@ -139,6 +139,8 @@ def select_and_fit(
     The fit keeps the quadratic: its Gram matrix, its moment, and the *loadings*, by which each
     of the loss's offsets would move the moment. Each term's evidence is discounted for the
     variance of its score between clusters of rows, and for the variance that the offsets add.
+    The shift is straight in each covariate, while the noise's shape need not be. So a bend is
+    also discounted as much as its covariate's slope is.
     """
     Pi, working = design.matrix(model.span), loss.working
     weights, moves = loss.linearise(residuals)
@@ -148,6 +150,8 @@ def select_and_fit(
         loadings = working.products(Pi, loss.offsets, weights / loss.rho)
     scores = working.cluster_scores(Pi, weights * moves)
     inflation = cluster_inflation(gram, scores, model, working.describe().n_clusters)
-    inflation += variance_ratios(gram, loadings, model)
-    model = search(gram, moment, model, loss.unit, inflation, quick)
+    of_shift = variance_ratios(gram, loadings, model)
+    lines = model.term_of[list(model.bends)]
+    of_shift[len(of_shift) - len(lines) :, 1] += of_shift[lines, 0]
+    model = search(gram, moment, model, loss.unit, inflation + of_shift, quick)
     return replace(irls(design, model, loss, residuals), quadratic=(gram, moment, loadings))
