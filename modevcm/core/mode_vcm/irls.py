@@ -16,6 +16,7 @@ from modevcm.core.mode_vcm.search import cluster_inflation, search, variance_rat
 
 TOLERANCE = 0.05  # a step's squared length, in standard errors, below which the steps stop
 MAX_STEPS = 200
+SWING = 0.9  # a step that undoes this share of the one before shows that the steps overshoot
 
 
 @dataclass(frozen=True)
@@ -116,19 +117,27 @@ def irls(design: Design, model: Model, loss: Loss, residuals: Vector) -> Estimat
 
     The fit counts as converged once a step is under the loss's tolerance, or after the working
     covariance's ``enough_steps``. Whether dependent rows have settled is judged between rounds.
+
+    Under limits the weights can understate the loss's curvature, and full steps would swing
+    between two fits for ever. So each swing halves the share of a step that is taken.
     """
     Pi, prior = design.matrix(model.free), model.precision[model.free]
+    share, step = 1.0, np.zeros(len(residuals))
     for count in range(1, MAX_STEPS + 1):
         weights, moves = loss.linearise(residuals)
         gram, moment = loss.equations(Pi, residuals, weights, moves)
         coef = solve(gram, moment, prior / loss.rho)
-        previous, residuals = residuals, loss.y - Pi @ coef
-        still = bool(weights @ (residuals - previous) ** 2 < loss.tolerance)
+        reached = loss.y - Pi @ coef
+        before, step = step, reached - residuals
+        still = bool(weights @ step**2 < loss.tolerance)
         if converged := still or count == loss.working.enough_steps:
             break
+        if weights @ (step * before) < -SWING * (weights @ before**2):
+            share /= 2
+        residuals = reached - (1 - share) * step
     gamma, covariance = np.zeros(model.free.shape), inverse(gram + np.diag(prior))
     gamma[model.free] = coef
-    return Estimate(design, model, loss, gamma, covariance, residuals, weights, converged)
+    return Estimate(design, model, loss, gamma, covariance, reached, weights, converged)
 
 
 def select_and_fit(

@@ -113,7 +113,8 @@ def regress_log_scale(
     ``deff`` is the design effect of the rows.
     """
     least, most = np.log([QUIET / 2, HIGHEST])
-    logs = np.clip(logs, least, most)
+    # The start may have been learned from other rows, beside which these are all quiet.
+    logs = np.clip(logs - min(logs.max(), 0), least, most)
     for _ in range(MAX_STEPS):
         scaled, noisy = errors / np.exp(logs), logs > np.log(QUIET)
         steps = scale_steps(scaled / robust_scale(apart(scaled[noisy], heap[noisy])), noisy)

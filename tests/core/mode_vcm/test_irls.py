@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
-from modevcm.core.mode_vcm.irls import irls, select_and_fit
+from modevcm.core.mode_vcm.irls import Loss, irls, select_and_fit
 from modevcm.core.mode_vcm.model import Known, first_model
 from tests.core.mode_vcm.parts import dense, least_squares, loss_for
 
@@ -86,6 +86,21 @@ def test_the_covariance_is_that_of_the_error_over_the_noise_and_the_prior(proble
         miss = (fit.gamma - gamma)[free]
         distances.append(miss @ np.linalg.solve(fit.covariance, miss))
     assert np.mean(distances) / free.sum() == pytest.approx(1, abs=0.12)
+
+
+@pytest.mark.parametrize("factor", [2, 3, 10])
+def test_weights_that_understate_the_curvature_still_reach_the_ridge_solution(problem, factor):
+    class Overshooting(Loss):
+        def linearise(self, residuals):
+            return self.weights(residuals) / factor, factor * residuals
+
+    design, model, loss, start = problem
+    y, Pi = loss.y, dense(design, model)
+    squares = replace(least_squares(y, np.ones(len(y))), tolerance=1e-12)
+    fit = irls(design, model, Overshooting(**vars(squares)), start)
+    ridge = np.linalg.solve(Pi.T @ Pi + np.diag(model.precision[model.free]), y @ Pi)
+    assert fit.converged
+    assert_allclose(fit.residuals, y - Pi @ ridge, atol=1e-5)
 
 
 def test_running_out_of_steps_is_reported(problem, monkeypatch):
