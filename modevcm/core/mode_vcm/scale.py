@@ -113,7 +113,8 @@ def regress_log_scale(
     ``deff`` is the design effect of the rows.
     """
     least, most = np.log([QUIET / 2, HIGHEST])
-    # The start may have been learned from other rows, beside which these are all quiet.
+    # Starting scales learned on other rows may call every row here quiet, so lift the largest
+    # of them to at least 1.
     logs = np.clip(logs - min(logs.max(), 0), least, most)
     for _ in range(MAX_STEPS):
         scaled, noisy = errors / np.exp(logs), logs > np.log(QUIET)
