@@ -39,7 +39,7 @@ class Added:
         # The scores are those of the larger fit, or else a real gain would pass for noise.
         moved = Pi @ solve(gram, moment, prior) - (loss.y - fit.residuals)
         scores = fit.weights * (moves - moved / loss.rho)
-        excess = loss.working.score_variance(Pi, scores, freedom) - gram
+        excess = loss.working.score_variance(Pi, scores, prior) - gram
         V = inverse(gram[:q, :q] + np.diag(prior[:q]))
         slopes, without = V @ gram[:q, q:], V @ moment[:q]
         linear = np.hstack([-slopes.T, np.eye(len(columns) - given)])
@@ -51,7 +51,7 @@ class Added:
         """That of adding some of the columns."""
         block = np.ix_(some, some)
         return f_test(
-            self.information[block], self.score[some], self.variance[block], self.freedom
+            self.information[block], self.score[some], self.variance[block], self.freedom, False
         )
 
     def coefficients(self, some: Integers) -> tuple[Matrix, Vector]:

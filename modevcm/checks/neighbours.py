@@ -6,10 +6,11 @@ Neither check applies to a fit that allows for dependence, which expects that th
 import numpy as np
 
 from modevcm.checks.findings import Finding
+from modevcm.core.arrays import Integers, Vector
+from modevcm.core.mode_vcm.components import totals
 from modevcm.core.mode_vcm.covariance import Correlated
 from modevcm.core.mode_vcm.fit import Solution
 from modevcm.core.mode_vcm.model import levels
-from modevcm.core.mode_vcm.reml import autocorrelation
 from modevcm.core.mode_vcm.search import variance_ratios
 from modevcm.inputs.training import Training
 
@@ -17,6 +18,27 @@ ALIKE = 3.4  # standard errors of autocorrelation
 DETAIL = 3.8  # the same, for the scores of one term along the index
 NOTABLE = 1.5  # a 95% band whose standard error is this many times too small covers 81%
 BLOCKS = 40
+
+
+def autocorrelation(scores: Vector, times: Integers, spent: float = 1.0) -> float:
+    """The largest z statistic for agreement of near scores, over windows of a few lengths.
+
+    The scores are in order of time, and ``times`` has the first of each tie. A fit that has
+    ``spent`` degrees of freedom along time makes neighbours disagree a little.
+    """
+    n, scores = len(scores), scores - scores.mean()
+    sums, counts = totals(scores, times), np.diff(times, append=n)
+    products, pairs = (sums @ sums - scores @ scores) / 2, (counts @ counts - n) / 2  # of ties
+    sum_so_far, count_so_far, largest = np.cumsum(sums), np.cumsum(counts), 0.0
+    for window in (1, 4, 16, 64):
+        ahead = np.minimum(np.arange(len(sums)) + window, len(sums) - 1)
+        count = pairs + counts @ (count_so_far[ahead] - count_so_far)
+        total = products + sums @ (sum_so_far[ahead] - sum_so_far)
+        excess = total / max(scores @ scores / n, 1e-300) + count * spent / n
+        largest = max(largest, excess / np.sqrt(max(count, 1)))
+        if 16 * window * spent > len(sums):
+            break
+    return largest
 
 
 def understatement(solution: Solution) -> float:

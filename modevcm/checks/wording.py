@@ -36,11 +36,6 @@ HEAP = (
     "rows were rounded more coarsely, round them all so. If a value has a meaning of its own, "
     "fit the other rows alone."
 )
-TWINS = (
-    "Many rows have near-replicates, with almost the same index and covariates. %s Each row "
-    "passes for fresh evidence, so noise looks like effects and the bands can mislead. If a "
-    "set is readings of one specimen or occasion, average them into one row."
-)
 
 LEVELS_OFF = (
     " If the effect levels off out there, take a logarithm of the column, make it a category "
@@ -78,9 +73,8 @@ WORDING = {
     "label, curve and band may all be wrong. Neighbouring residuals have a correlation of "
     "{correlation:.2f}. If the detail repeats along the index, pass period=. Otherwise it "
     "needs rows that lie closer together, or a shorter range.",
-    "twins: shared": TWINS % "They share their noise, with a correlation of about {size:.2f}.",
-    "twins: overfitted": TWINS
-    % "The fit spends {size:.1f} parameters on each set, too many to tell if they share noise.",
+    "twins: cured": "The rows fall into {sets} sets of near-replicates, which share their "
+    "noise. The fit took each set for one subject.",
     "heap: followed": HEAP % "the heap at {followed:g}, so effects are shrunk or lost",
     "heap: passed over": HEAP % "the rest, though the heaps may shrink its effects",
     "heap": "{response!q} equals {value:g} in {count} of {rows} rows, so a modal fit may find "

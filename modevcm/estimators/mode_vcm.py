@@ -30,7 +30,14 @@ from modevcm.inputs.messages import quote
 from modevcm.inputs.roles import Roles, find_column
 from modevcm.inputs.training import TREND, Training
 from modevcm.reports import of_fit
-from modevcm.reports.choices import bend_facts, modal_choices, row_facts, shift_facts
+from modevcm.reports.choices import (
+    bend_facts,
+    modal_choices,
+    row_facts,
+    shift_facts,
+    shock_facts,
+    step_facts,
+)
 from modevcm.reports.summary import Summary
 from modevcm.state.fit import FitState, rug_marks
 
@@ -56,7 +63,9 @@ def modal_state(data: Training, solution: Solution, found: list[Finding]) -> Fit
         converged=solution.converged,
         choices=row_facts(fit, data)
         | bend_facts(fit, data)
+        | step_facts(fit, data)
         | modal_choices(fit, data.schema, data.units.y_scale, tied)
+        | shock_facts(fit, data)
         | shift_facts(fit, data),
         curved={column: rug_marks(data.rows.x[:, column]) for column in sorted(curved)},
         gaps=find_gaps(data),

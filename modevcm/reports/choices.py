@@ -41,6 +41,33 @@ def bend_facts(fit: ModalFit, data: Training) -> dict[str, str]:
     return facts
 
 
+def step_facts(fit: ModalFit, data: Training) -> dict[str, str]:
+    """In words, where any curves jump."""
+    axis, steps = data.schema.axis, []
+    for part, functions in zip(fit.bases.parts, fit.bases.functions, strict=True):
+        if part.steps and (columns := np.flatnonzero(fit.model.free[:, functions[-1]])).size:
+            places = axis.describe(data.units.restore_index(np.array(part.steps)))
+            steps.append(f"{data.terms[columns[-1]]} at {', '.join(map(str, places))}")
+    return {"Steps": "; ".join(steps)} if steps else {}
+
+
+def shock_facts(fit: ModalFit, data: Training) -> dict[str, str]:
+    """In words, any undeclared sets of rows that share noise, and any noise that they might."""
+    facts, found = {}, fit.dependence
+    if found.kind not in ("subjects", "time"):
+        sets = {
+            "replicates": "near-replicates",
+            "index": f"rows alike in {data.schema.index.name}",
+        }
+        who = sets.get(str(found.kind)) or f"the rows in a run of {data.terms[int(found.kind)]}"
+        facts["Shocks"] = f"{who} share {found.subject + found.serial:.0%} of their noise"
+    if found.has_rival:
+        facts["Doubt"] = (
+            "shared noise may explain part of the fit; bands and tests allow for it"
+        )
+    return facts
+
+
 def shift_facts(fit: ModalFit, data: Training) -> dict[str, str]:
     """In words, where a narrow kernel had to find the mode, and what that costs."""
     if not (features := fit.shift.features):
@@ -85,7 +112,7 @@ def modal_choices(
             f"{found.n_subjects} in {schema.groups}; {found.subject:.0%} of the "
             "noise is a random intercept and slope"
         )
-    if not clock:
+    if not clock or found.kind not in ("subjects", "time"):
         return facts
     name, dates = clock.scale.name, clock.scale.origin is not None
     length = (
@@ -104,7 +131,7 @@ def modal_choices(
         )
     elif series:
         # a slow drift along the index cannot be told from a fine intercept
-        hidden = clock.scale is schema.index and fit.levels[0] > 0
+        hidden = clock.scale is schema.index and (fit.levels[0] > 0 or found.has_rival)
         beyond = ", beyond what the intercept's curve follows" if hidden else ""
         facts["Series"] = f"no drift found along {name}{beyond}"
     return facts

@@ -89,20 +89,18 @@ def plot_diagnostics(
     index: pd.Index,
     response: Hashable,
     failed: Sequence[str] = (),
-    twins: np.ndarray | None = None,
     repeats: pd.Series | None = None,
 ) -> Figure:
     """Draw the ``fitted``, ``residual`` and ``weight`` of rows at these index values.
 
     Each ``failed`` check gets a panel too.
-    The two rows of ``twins`` hold the mean residual of some rows' twins, and their own.
     ``repeats`` counts how often each row was given, if its copies are not among the rows.
     """
     fitted, residuals, weights = rows[["fitted", "residual", "weight"]].to_numpy().T
     ignored, sizes = weights < IGNORED, np.abs(residuals)
     shown = [
         name
-        for name in ("row_order", "repeats", "second_peak", "pile", "basis", "twins", "heap")
+        for name in ("row_order", "repeats", "second_peak", "pile", "basis", "heap")
         if name in failed
     ]
     figure, (by_fit, by_index, by_weight, *more) = panels(3 + len(shown))
@@ -119,10 +117,6 @@ def plot_diagnostics(
             copies = drawn.value_counts() if repeats is None else repeats
             axes.bar(*np.unique(copies, return_counts=True), color=COLORS["ModeVCM"])
             axes.set(xlabel="times that a row appears", ylabel="different rows")
-        elif check == "twins":
-            theirs, own = ([], []) if twins is None else twins
-            axes.plot(theirs, own, "o", color=COLORS["ModeVCM"], markersize=3, alpha=0.7)
-            axes.set(xlabel="its twins' residual", ylabel="a row's residual")
         elif check == "basis":  # the line through the residuals shows what was missed
             order = np.argsort(index)
             axes.plot(

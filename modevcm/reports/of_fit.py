@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from modevcm.checks.findings import failures
-from modevcm.checks.replicates import find_near_replicates
 from modevcm.core.arrays import Matrix, Vector
 from modevcm.core.labels import VARYING, ZERO
 from modevcm.inputs.messages import number
@@ -196,11 +195,5 @@ def diagnostics(state: FitState, rows: Rows) -> "Figure":
     weights = state.model.weights(u, X, (rows.y - fitted) / units.y_scale)
     columns = {"fitted": fitted, "residual": rows.y - fitted, "weight": weights}
     index = schema.axis.values(schema.place(rows.u))
-    failed = failures(state.findings)
-    table, pairs = pd.DataFrame(columns, rows.labels), None
-    if "twins" in failed and (
-        found := find_near_replicates(state.model.bases.parts[0].transform(u), X)
-    ):
-        residuals = columns["residual"]
-        pairs = np.array([found.mean(residuals, found.twins), residuals[found.rows]])
-    return plot_diagnostics(table, index, schema.response, list(failed), pairs, repeats)
+    table, failed = pd.DataFrame(columns, rows.labels), failures(state.findings)
+    return plot_diagnostics(table, index, schema.response, list(failed), repeats)

@@ -1,6 +1,6 @@
 """Spline bases in levels, each twice as fine as the last, and ordered from straight to bent."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -76,12 +76,16 @@ def demmler_reinsch(splines: BSpline, u: Vector, cyclic: bool = False) -> Matrix
 
 @dataclass(frozen=True)
 class SplineBasis(Basis):
-    """The basis of one level, along the index or else along this ``column`` of X."""
+    """The basis of one level, along the index or else along this ``column`` of X.
+
+    A curve along the index may jump at each of the ``steps``.
+    """
 
     transform: IndexTransform
     level: int = 0
     cyclic: bool = False
     column: int | None = None
+    steps: tuple[float, ...] = ()
 
     def __call__(self, u: Vector) -> Matrix:
         """The functions at some values, of shape (n, q)."""
@@ -90,7 +94,7 @@ class SplineBasis(Basis):
     @property
     def knots(self) -> Vector:
         """The interior knots."""
-        return self.transform.inverse(super().knots)
+        return self.transform.inverse(np.unique(super().knots))
 
 
 def n_intervals(n: int, level: int) -> int:
@@ -120,6 +124,22 @@ def quantile_basis(
     # between the values too, so that a curve cannot hide its size there
     G = demmler_reinsch(splines, quantiles(places, 6 * len(splines.c)), cyclic)
     return SplineBasis(splines, G, transform, level, cyclic)
+
+
+def with_steps(basis: SplineBasis, steps: tuple[float, ...]) -> SplineBasis:
+    """A smooth basis, with a function 1{u > c} after its constant for each c of the ``steps``.
+
+    Each new function has mean zero and variance one along the basis's axis. A spline of degree
+    d can jump at a knot that stands d + 1 times, so all the functions are still splines.
+    """
+    places, smooth = basis.transform(np.array(steps)), basis.splines
+    edges = np.union1d(smooth.t, places)
+    knots = np.append(edges[1:-1], places.repeat(smooth.k))
+    splines, grid = bsplines(np.sort(knots), smooth.k), quantiles(edges, 5 * len(edges))
+    jumps = ((np.c_[grid] >= places) - (1 - places)) / np.sqrt(places * (1 - places))
+    values = np.insert(smooth(grid) @ basis.G.T, [1], jumps, axis=1)
+    G = np.linalg.lstsq(splines(grid), values)[0].T
+    return replace(basis, splines=splines, G=G, steps=steps)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,7 +4,7 @@ R is a nugget, plus AR(1) errors in time, plus a random intercept and slope for 
 Subjects that start alike and fan out have a small intercept, and AR(1) errors that start small.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,13 +21,16 @@ class Visits:
     """Some ``rows``, by subject and then by time. A series is a single subject.
 
     A subject's random slope runs along ``place``, which is in [0, 1]. All of a row's noise is
-    multiplied by ``spread``, and its nugget's variance also by ``noisiness``.
+    multiplied by ``spread``, and its nugget's variance also by ``noisiness``. The ``kind``
+    says what arranges the rows: declared "subjects", their "time", their "index", sets of near
+    "replicates", or the runs of the column of X with that number.
     """
 
     rows: Integers
     subject: Integers
     time: Vector
     place: Vector
+    kind: str | int
     spread: Vector | float = 1.0
     noisiness: Vector | float = 1.0
 
@@ -37,15 +40,21 @@ class Visits:
         subject = np.zeros(len(u), dtype=int) if known.subject is None else known.subject[order]
         time = u * (not known.cyclic) if known.time is None else known.time[order]
         rows = np.lexsort((time, subject))
-        return cls(rows, subject[rows], time[rows], (time if known.cyclic else u)[rows])
+        place = time if known.cyclic else u
+        return cls(rows, subject[rows], time[rows], place[rows], "subjects")
+
+    @classmethod
+    def along(cls, time: Vector, kind: str) -> "Visits":
+        """All the rows as one series. They stand in the middle place, where no slope acts."""
+        rows = np.argsort(time, kind="stable")
+        return cls(rows, 0 * rows, time[rows], np.full(len(rows), 0.5), kind)
 
     def only(self, kept: Mask, *scales: Vector) -> "Visits":
         """Those of the table's rows that are marked, given any spread and noisiness of all."""
         kept = kept[self.rows]
         own = (each[self.rows[kept]] for each in scales)
-        return Visits(
-            self.rows[kept], self.subject[kept], self.time[kept], self.place[kept], *own
-        )
+        rows, subject = self.rows[kept], self.subject[kept]
+        return Visits(rows, subject, self.time[kept], self.place[kept], self.kind, *own)
 
     def first(self, count: int) -> "Visits":
         """The earliest visits of a series."""
@@ -121,6 +130,12 @@ class Components:
     start: float | None = None
     raw: float = 0.0
 
+    def times(self, factor: float) -> "Components":
+        """The components of errors that are larger by this factor."""
+        powers = {"nugget": 2, "serial": 2, "intercept": 1, "tilt": 1, "slope": 1, "start": 1}
+        sizes = {name: size for name in powers if (size := getattr(self, name))}
+        return replace(self, **{name: sizes[name] * factor ** powers[name] for name in sizes})
+
     def serial_variances(self, times: Vector) -> Vector:
         """The variance of the AR(1) error at some times."""
         first = self.serial if self.start is None else self.start**2
@@ -131,25 +146,31 @@ class Components:
         v = 2 * visits.place - 1
         return np.array([self.intercept + self.tilt * v, self.slope * v])
 
-    def solve_series(self, visits: Visits, values: Matrix) -> tuple[Matrix, float]:
-        """``solve``, without the random effects. The AR(1) precision is tridiagonal."""
-        times, n = visits.times, len(visits.rows)
-        nugget = self.nugget * visits.noisiness * np.ones(n)
-        weighted, log_det = values / nugget, np.log(nugget).sum()
+    def smooth(self, visits: Visits, values: Matrix, precision: Vector) -> tuple[Matrix, float]:
+        """(C⁻¹ + P)⁻¹ times each row of ``values``, and log det(I + CP).
+
+        C is the covariance of the AR(1) errors, whose inverse is tridiagonal, and P is diagonal
+        with the rows' ``precision``. If that is zero, the product is C times the values.
+        """
         if not self.serial:
-            return weighted, log_det
+            return 0 * values, 0.0
+        times = visits.times
         decay = visits.waits[times] / self.range
         carried, fresh = np.exp(-decay), self.serial * -np.expm1(-2 * decay)
-        firsts = decay == np.inf
-        fresh[firsts] = self.serial_variances(visits.time[visits.subjects])
+        fresh[decay == np.inf] = self.serial_variances(visits.time[visits.subjects])
         fresh = np.maximum(fresh, 1e-9 * self.serial)
-        diagonal = 1 / fresh + totals(1 / nugget, times)
+        diagonal = 1 / fresh + totals(precision, times)
         diagonal[:-1] += (carried**2 / fresh)[1:]
         beside = -(carried / fresh)[len(times) > 1 :]  # LAPACK's wrapper takes no empty array
         pivots, multipliers, _ = dpttrf(diagonal, beside)
-        serial = dpttrs(pivots, multipliers, totals(weighted, times).T)[0].T
-        weighted -= spread_out(serial, times, n) / nugget
-        return weighted, log_det + np.log(fresh * pivots).sum()
+        serial = dpttrs(pivots, multipliers, totals(values, times).T)[0].T
+        return spread_out(serial, times, len(precision)), np.log(fresh * pivots).sum()
+
+    def solve_series(self, visits: Visits, values: Matrix) -> tuple[Matrix, float]:
+        """``solve``, without the random effects: take off the drift, and weigh what is left."""
+        nugget = self.nugget * visits.noisiness * np.ones(len(visits.rows))
+        drift, log_det = self.smooth(visits, values / nugget, 1 / nugget)
+        return (values - drift) / nugget, log_det + np.log(nugget).sum()
 
     def solve(self, visits: Visits, values: Matrix) -> tuple[Matrix, float]:
         """R⁻¹ times each row of ``values``, and log det R, by Woodbury's identity."""

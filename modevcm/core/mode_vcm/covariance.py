@@ -6,13 +6,15 @@ Rows lie along the last axis of every array of scores.
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 
 from modevcm.core.arrays import Matrix, Vector
+from modevcm.core.linear import inverse
 from modevcm.core.mode_vcm.banded import HELD, DesignMatrix
-from modevcm.core.mode_vcm.components import Components, Visits, totals
+from modevcm.core.mode_vcm.components import Components, Visits, spread_out, totals
+
+CORRECTION_TERMS = 10  # of a power series, whose end keeps a leverage near 1 from dividing by 0
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,8 @@ class Dependence:
     """The shares of a row's variance that are its subject's and AR(1), and what follows.
 
     ``design_effect`` rows say as much about the noise's size or shape as one independent row.
+    ``kind`` is that of the ``Visits``. The sandwich sums ``by_subject``, or else by blocks.
+    The fit ``has_rival`` if its bands and tests allow for shared noise that it has not adopted.
     """
 
     subject: float = 0.0
@@ -28,12 +32,13 @@ class Dependence:
     n_subjects: int = 0
     n_clusters: float = np.inf
     design_effect: float = 1.0
+    kind: str | int = "time"
+    by_subject: bool = False
+    has_rival: bool = False
 
 
 class Independence:
     """Each row's error is its own."""
-
-    enough_steps: ClassVar[float] = np.inf  # of reweighting, each of which climbs the objective
 
     def equations(
         self, Pi: DesignMatrix, fitted: Vector, errors: Vector, information: Vector
@@ -45,14 +50,14 @@ class Independence:
         """ΠᵀΣ⁻¹ times some columns."""
         return Pi.products(information[:, None] * columns)
 
-    def score_variance(self, Pi: DesignMatrix, scores: Vector, freedom: float = 1) -> Matrix:
+    def score_variance(self, Pi: DesignMatrix, scores: Vector, prior: Vector) -> Matrix:
         """The variance of Πᵀ scores, as the data shows it: the middle of a sandwich.
 
-        The fit has left any clusters with ``freedom`` degrees of freedom between them.
+        ``prior`` is the prior precision of each column's coefficient.
         """
         return Pi.normal_equations(scores, scores**2)[0]
 
-    def cluster_scores(self, Pi: DesignMatrix, scores: Vector) -> Matrix:
+    def cluster_scores(self, Pi: DesignMatrix, scores: Vector, prior: Vector) -> Matrix:
         """Πᵀ scores, with a column for each cluster of dependent rows."""
         return np.empty((0, 0))
 
@@ -64,10 +69,9 @@ class Independence:
 class Weighted(Independence):
     """Independent rows of unequal weight. The scores show what the weights cost each term."""
 
-    def cluster_scores(self, Pi: DesignMatrix, scores: Vector) -> Matrix:
+    def cluster_scores(self, Pi: DesignMatrix, scores: Vector, prior: Vector) -> Matrix:
         # Each row is a cluster. These few columns have the same products as all of theirs.
-        values, vectors = np.linalg.eigh(self.score_variance(Pi, scores))
-        return vectors * np.sqrt(np.maximum(values, 0))
+        return square_root(self.score_variance(Pi, scores, prior))
 
 
 @dataclass(frozen=True)
@@ -75,12 +79,7 @@ class Correlated(Independence):
     """The errors of the ``visits``, each times its ``root``, have covariance R.
 
     The precision is a row's expected information. It is zero for an outlier, which is no visit.
-
-    Reweighting under R climbs no objective, and can run away from the data if R is nearly
-    singular. So ``irls`` stops after ``enough_steps``, and the next round renews the kernel.
     """
-
-    enough_steps: ClassVar[float] = 2
 
     components: Components
     visits: Visits
@@ -119,27 +118,55 @@ class Correlated(Independence):
     def products(self, Pi: DesignMatrix, columns: Matrix, information: Vector) -> Matrix:
         return Pi.products(self.solve(np.ascontiguousarray(columns.T)).T)
 
-    def score_variance(self, Pi: DesignMatrix, scores: Vector, freedom: float = 1) -> Matrix:
-        sums = self.cluster_scores(Pi, scores)
-        return sums @ sums.T * max((sums.shape[1] - 1) / freedom, 1)
+    def score_variance(self, Pi: DesignMatrix, scores: Vector, prior: Vector) -> Matrix:
+        sums = self.cluster_scores(Pi, scores, prior)
+        return sums @ sums.T
 
-    def cluster_scores(self, Pi: DesignMatrix, scores: Vector) -> Matrix:
-        rows, clusters = self.visits.rows, self.visits.clusters
-        errors = self.errors(scores)[None]
+    def cluster_scores(self, Pi: DesignMatrix, scores: Vector, prior: Vector) -> Matrix:
         if self.visits.is_panel:
-            solved = self.solve(errors)[0]
-            sums = np.vstack(
-                [totals((some * solved)[:, rows], clusters) for some in in_parts(Pi)]
-            )
-        else:  # a block's share is what it adds to the score of the series so far
-            so_far = (
-                replace(self, visits=self.visits.first(k)) for k in [*clusters[1:], len(rows)]
-            )
-            sums = np.diff(
-                Pi.products(np.vstack([s.solve(errors) for s in so_far]).T), prepend=0
-            )
+            return self.subject_scores(Pi, self.errors(scores), prior)
+        # A block's share is what it adds to the score of the series so far.
+        errors, ends = self.errors(scores)[None], [*self.visits.clusters[1:], len(scores)]
+        so_far = [replace(self, visits=self.visits.first(k)).solve(errors) for k in ends]
+        sums = np.diff(Pi.products(np.vstack(so_far).T), prepend=0)
         sums -= sums.mean(axis=1, keepdims=True)
-        return sums * np.sqrt(len(clusters) / max(len(clusters) - 1, 1))
+        return sums * np.sqrt(len(ends) / max(len(ends) - 1, 1))
+
+    def subject_scores(self, Pi: DesignMatrix, errors: Vector, prior: Vector) -> Matrix:
+        """Each subject's score, enlarged by what a fit takes out of it: the CR2 correction.
+
+        The errors are first refitted on all of Π, so that an effect which the labels leave out
+        does not pass for noise. That fit has the hat matrix H = ΠVΠᵀΣ⁻¹, and it takes 2H - H²
+        out of the errors' variance. With M for a subject's block of that, the subject's errors
+        are multiplied by (I - M)^(-1/2) = I + M/2 + 3M²/8 + ... (Bell and McCaffrey, 2002).
+        """
+        rows, starts, columns = self.visits.rows, self.visits.subjects, dense_rows(Pi)
+        columns, solved = columns[:, rows], self.solve(columns)[:, rows]
+        V = inverse(solved @ columns.T + np.diag(prior))
+        errors = errors[rows] - solved @ errors[rows] @ V @ columns
+        V, terms = V + V * prior @ V, [totals(solved * errors, starts)]
+        for k in range(1, CORRECTION_TERMS):
+            moves = spread_out(V @ terms[-1], starts, len(rows))
+            terms.append(
+                (1 - 0.5 / k) * totals(solved * np.sum(columns * moves, axis=0), starts)
+            )
+        return np.sum(terms, axis=0)
+
+    def shared_variance(self, weights: Matrix) -> Matrix:
+        """The covariance that the shared noise gives to some weighted sums of the errors."""
+        visits, parts = self.visits, self.components
+        weights = weights[:, visits.rows] / self.root
+        shocks = parts.intercept * totals(weights, visits.subjects)
+        return shocks @ shocks.T + parts.smooth(visits, weights, 0 * visits.time)[0] @ weights.T
+
+    def beyond(self, working: Independence, Pi: DesignMatrix) -> Matrix:
+        """A root of the variance that this noise would add to ΠᵀΣ⁻¹z, under a ``working`` Σ."""
+        if not isinstance(working, Correlated):
+            return square_root(self.shared_variance(dense_rows(Pi) * self.precision))
+        weights, known = working.solve(dense_rows(Pi)), working.visits.kind == self.visits.kind
+        return square_root(
+            self.shared_variance(weights) - known * working.shared_variance(weights)
+        )
 
     def describe(self) -> Dependence:
         parts, visits, n = self.components, self.visits, len(self.visits.rows)
@@ -152,7 +179,20 @@ class Correlated(Independence):
         near = min(times * n / len(visits.times) - 1, others)
         effect = 1 + subject**2 * others + serial * (serial + 2 * subject) * near
         counts = len(visits.subjects), len(visits.clusters)
-        return Dependence(subject, serial, parts.range, *counts, effect)
+        return Dependence(
+            subject, serial, parts.range, *counts, effect, visits.kind, visits.is_panel
+        )
+
+
+def square_root(variance: Matrix) -> Matrix:
+    """Columns L with LLᵀ equal to a symmetric matrix, less any of its negative part."""
+    values, vectors = np.linalg.eigh(variance)
+    return vectors * np.sqrt(np.maximum(values, 0))
+
+
+def dense_rows(Pi: DesignMatrix) -> Matrix:
+    """The columns of Π as the rows of one matrix."""
+    return np.vstack([*in_parts(Pi)])
 
 
 def in_parts(Pi: DesignMatrix) -> Iterator[Matrix]:

@@ -10,18 +10,20 @@ from modevcm.core.mode_vcm.bandwidth import choose_kernel, kernel_loss
 from modevcm.core.mode_vcm.bends import propose_bends
 from modevcm.core.mode_vcm.components import Visits
 from modevcm.core.mode_vcm.covariance import Correlated, Independence, Weighted
+from modevcm.core.mode_vcm.dependence import allow_for_dependence
 from modevcm.core.mode_vcm.design import Design
+from modevcm.core.mode_vcm.groupings import possible_groupings
 from modevcm.core.mode_vcm.irls import Estimate, select_and_fit
 from modevcm.core.mode_vcm.limits import censored
 from modevcm.core.mode_vcm.model import Known, first_model
 from modevcm.core.mode_vcm.refinement import refine
-from modevcm.core.mode_vcm.reml import fit_covariance
 from modevcm.core.mode_vcm.result import ModalFit
 from modevcm.core.mode_vcm.robust import robust_scale, subsample
 from modevcm.core.mode_vcm.rounding import Ties, unrounded
 from modevcm.core.mode_vcm.scale import Scales, VarianceFunction, fit_scales
 from modevcm.core.mode_vcm.shift import choose_shift
 from modevcm.core.mode_vcm.start import robust_start
+from modevcm.core.mode_vcm.subjects import trusted_rows
 from modevcm.core.mode_vcm.valley import SecondPeak, crossed_valley, second_peak
 from modevcm.core.mode_vcm.weights import (
     effective_weights,
@@ -77,9 +79,13 @@ def fit_mode(
 
     # 1. Give every term a coarse spline basis (model.py, basis.py).
     bases, simplest = first_model(u, X, known, weights)
+    design = Design.of(bases, u, X)
+    #    List the ways in which the rows might share their noise (groupings.py).
+    terms = simplest.terms[1 : len(simplest.terms) - len(simplest.bends)]
+    groupings = [visits] * visits.is_panel + [*possible_groupings(visits, design, terms)]
     for _ in range(MAX_STARTS):
         # 2. Grow a first fit under Huber's loss, distrusting far-off covariates (start.py).
-        fit = robust_start(Design.of(bases, u, X), simplest, y, weights, ~beyond, ties)
+        fit = robust_start(design, simplest, y, weights, ~beyond, ties)
         scales, settled = Scales(VarianceFunction(), np.zeros(len(y))), False
         history: list[tuple[object, Vector]] = []
         while not settled and len(history) < MAX_ROUNDS:
@@ -93,7 +99,8 @@ def fit_mode(
             # 4. Choose the kernel, and calibrate it to act as a log likelihood (bandwidth.py).
             errors, noisy = fit.errors / scales.rows, scales.among(usual)
             unit, sound = ties.scale(errors[noisy], noisy), scales.among(without(sample, bad))
-            kernel = choose_kernel(errors[sound], unit, ties.step)
+            trusted = trusted_rows(fit, scales, visits)  # spared by the kernel (subjects.py)
+            kernel = choose_kernel(errors[without(sound, trusted)], unit, ties.step)
             loss = kernel_loss(y, kernel, scales.rows, weights * np.where(bad, mallows**2, 1))
             # 5. Where narrow kernels disagree with it, move the fit to their peak (shift.py).
             shift = choose_shift(fit.design, errors, scales, sound, kernel, deff)
@@ -101,16 +108,19 @@ def fit_mode(
             loss = replace(loss, y=y + moved, offsets=offsets, working=independent)
             #    A response at a limit stands for all beyond it (limits.py).
             loss = censored(loss, y, ties, fit.residuals, replace(kernel, step=0.0).weights)
+            chosen = fit
             if history:  # the start's own errors would pass for detail or dependence
-                # 6. Until the rows prove dependent, add knots where needed (refinement.py).
+                # 6. Until the rows prove dependent, add knots or steps (refinement.py).
                 fit = refine(fit, loss)
-                # 7. Choose the working covariance, which is often independence (reml.py).
-                loss = replace(loss, working=fit_covariance(fit, loss, scales, visits))
+            loss = replace(loss, trusted=trusted)
+            if history:
+                # 7. Weigh the curves' detail against noise that rows share (dependence.py).
+                chosen, loss = allow_for_dependence(fit, loss, scales, groupings)
             # 8. Choose bends (bends.py), labels and smoothness by their evidence (search.py),
             #    and fit (irls.py). A few slips in a covariate must not suggest a bend.
             wary = replace(loss, row_weights=loss.row_weights * np.sqrt(mallows))
-            design, model = propose_bends(fit, wary, fit.design, fit.model, weights)
-            fit = select_and_fit(design, model, loss, fit.residuals)
+            proposed = propose_bends(fit, wary, chosen.design, chosen.model, weights)
+            fit = select_and_fit(*proposed, loss, fit.residuals)
             # 9. Stop when this round agrees with any earlier one, which also ends a cycle.
             settled = any(agrees(fit, *earlier) for earlier in history)
             history.append((choices(fit), fit.residuals))

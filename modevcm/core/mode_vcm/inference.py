@@ -71,8 +71,8 @@ class Quadratic:
     """What the rows say of every term's whole basis, whether the term is in the model or not.
 
     The log likelihood is momentᵀγ - γᵀ gram γ / 2. ``middle`` is the variance of the moment,
-    as the residuals and the shift's error show it. ``bias`` is what the moment would gain if
-    the mode lay as far towards the steep side of the peak as it plausibly can.
+    as the residuals, any rival and the shift's error show it. ``bias`` is what the moment would
+    gain if the mode lay as far towards the steep side of the peak as it plausibly can.
     """
 
     gram: Matrix
@@ -81,8 +81,8 @@ class Quadratic:
     bias: Vector | float = 0.0
 
     @classmethod
-    def of(cls, fit: Estimate, freedom: float, rounding: float) -> "Quadratic":
-        """The quadratic of a fit's last search. The fit has ``freedom`` residual degrees.
+    def of(cls, fit: Estimate, rounding: float) -> "Quadratic":
+        """The quadratic of a fit's last search.
 
         The mode may lie ``REACH`` of the shift's steps beyond the estimate. If the response is
         rounded to multiples of ``rounding``, the kernel cannot narrow and its steps stay short.
@@ -90,8 +90,10 @@ class Quadratic:
         """
         assert fit.quadratic
         (gram, moment, loadings), Pi = fit.quadratic, fit.design.matrix(fit.model.span)
-        scores = fit.scores / np.sqrt(1 - fit.leverage)
-        middle = fit.loss.working.score_variance(Pi, scores, freedom)
+        working, prior = fit.loss.working, fit.model.precision[fit.model.span]
+        # A subject's score has a correction of its own for what the fit took out.
+        scores = fit.scores / np.sqrt(1 - fit.leverage * (not working.describe().by_subject))
+        middle = working.score_variance(Pi, scores, prior)
         step = loadings[:, -1:].sum(axis=1)  # zero if there is no shift
         hidden = np.clip(ROUNDED_REACH * step[0] / gram[0, 0], -rounding / 2, rounding / 2)
         bias = REACH * step + hidden * gram[0]

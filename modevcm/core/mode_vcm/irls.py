@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from modevcm.core.arrays import Matrix, Vector
+from modevcm.core.arrays import Mask, Matrix, Vector
 from modevcm.core.linear import inverse, solve
 from modevcm.core.mode_vcm.banded import DesignMatrix
-from modevcm.core.mode_vcm.covariance import Independence
+from modevcm.core.mode_vcm.covariance import Correlated, Independence
 from modevcm.core.mode_vcm.design import Design
 from modevcm.core.mode_vcm.model import Model
 from modevcm.core.mode_vcm.search import cluster_inflation, search, variance_ratios
@@ -25,8 +25,10 @@ class Loss:
 
     ``shape`` maps the residual of a row whose ``scale`` is 1 to its precision, which overstates
     the loss's curvature by the factor ``rho``. ``unit`` is the typical noise, the unit of the
-    priors. ``working`` is the errors' working covariance. ``y`` holds
-    the shift, whose error is a standard normal multiple of each column of ``offsets``.
+    priors. ``working`` is the errors' working covariance, and a ``rival`` is shared noise that
+    the fit does not assume, but that the rows may have. ``y`` holds the shift, whose error is a
+    standard normal multiple of each column of ``offsets``. The ``trusted`` rows have the
+    precision of typical noise, whatever their residuals.
     """
 
     y: Vector
@@ -38,10 +40,13 @@ class Loss:
     working: Independence = field(default_factory=Independence)
     tolerance: float = TOLERANCE
     offsets: Matrix = field(default_factory=lambda: np.zeros((0, 0)))
+    trusted: Mask | bool = False
+    rival: Correlated | None = None
 
     def weights(self, residuals: Vector) -> Vector:
         """Each row's precision, shape(residual / scale) / scale², times its row weight."""
-        return self.row_weights / self.scale**2 * self.shape(residuals / self.scale)
+        shape = np.where(self.trusted, self.unit**-2, self.shape(residuals / self.scale))
+        return self.row_weights / self.scale**2 * shape
 
     def linearise(self, residuals: Vector) -> tuple[Vector, Vector]:
         """Each row's weight and working residual, whose product is the row's score."""
@@ -115,22 +120,20 @@ class Estimate:
 def irls(design: Design, model: Model, loss: Loss, residuals: Vector) -> Estimate:
     """Fit a model, from the residuals of any earlier fit. The model's prior acts as a ridge.
 
-    The fit counts as converged once a step is under the loss's tolerance, or after the working
-    covariance's ``enough_steps``. Whether dependent rows have settled is judged between rounds.
+    The fit counts as converged once a step is under the loss's tolerance.
 
     Under limits the weights can understate the loss's curvature, and full steps would swing
     between two fits for ever. So each swing halves the share of a step that is taken.
     """
     Pi, prior = design.matrix(model.free), model.precision[model.free]
     share, step = 1.0, np.zeros(len(residuals))
-    for count in range(1, MAX_STEPS + 1):
+    for _ in range(MAX_STEPS):
         weights, moves = loss.linearise(residuals)
         gram, moment = loss.equations(Pi, residuals, weights, moves)
         coef = solve(gram, moment, prior / loss.rho)
         reached = loss.y - Pi @ coef
         before, step = step, reached - residuals
-        still = bool(weights @ step**2 < loss.tolerance)
-        if converged := still or count == loss.working.enough_steps:
+        if converged := bool(weights @ step**2 < loss.tolerance):
             break
         if weights @ (step * before) < -SWING * (weights @ before**2):
             share /= 2
@@ -145,9 +148,10 @@ def select_and_fit(
 ) -> Estimate:
     """Search for a better model, on the quadratic that matches the loss here, and fit it.
 
-    The fit keeps the quadratic: its Gram matrix, its moment, and the *loadings*, by which each
-    of the loss's offsets would move the moment. Each term's evidence is discounted for the
-    variance of its score between clusters of rows, and for the variance that the offsets add.
+    The fit keeps the quadratic: its Gram matrix, its moment, and the *loadings*, by which the
+    loss's rival and then each of its offsets would move the moment. Each term's evidence is
+    discounted for the variance of its score between clusters of rows, and for the variance that
+    the loadings add.
     The shift is straight in each covariate, while the noise's shape need not be. So a bend is
     also discounted as much as its covariate's slope is.
     """
@@ -157,10 +161,15 @@ def select_and_fit(
     loadings = np.zeros((len(gram), 0))
     if loss.offsets.size:
         loadings = working.products(Pi, loss.offsets, weights / loss.rho)
-    scores = working.cluster_scores(Pi, weights * moves)
+    scores = working.cluster_scores(Pi, weights * moves, model.precision[model.span])
     inflation = cluster_inflation(gram, scores, model, working.describe().n_clusters)
     of_shift = variance_ratios(gram, loadings, model)
     lines = model.term_of[list(model.bends)]
     of_shift[len(of_shift) - len(lines) :, 1] += of_shift[lines, 0]
+    if loss.rival:
+        of_rival = loss.rival.beyond(working, Pi)
+        inflation += variance_ratios(gram, of_rival, model)
+        # The last column is the shift's step, which is zero if there is no shift.
+        loadings = np.hstack([of_rival, loadings if loadings.size else 0 * gram[:, :1]])
     model = search(gram, moment, model, loss.unit, inflation + of_shift, quick)
     return replace(irls(design, model, loss, residuals), quadratic=(gram, moment, loadings))

@@ -1,4 +1,4 @@
-"""Give a curve a finer basis when the residuals hold detail that it lacks."""
+"""Give a curve a finer basis, or steps, when the residuals hold detail that it lacks."""
 
 from dataclasses import replace
 
@@ -7,20 +7,21 @@ import numpy as np
 from modevcm.core.arrays import Matrix, Vector
 from modevcm.core.labels import VARYING
 from modevcm.core.mode_vcm.banded import BLOCK
-from modevcm.core.mode_vcm.basis import n_intervals, quantile_basis, quantiles
+from modevcm.core.mode_vcm.basis import (
+    SplineBasis,
+    n_intervals,
+    quantile_basis,
+    quantiles,
+    with_steps,
+)
 from modevcm.core.mode_vcm.covariance import Correlated
 from modevcm.core.mode_vcm.design import Design
 from modevcm.core.mode_vcm.irls import Estimate, Loss, irls, select_and_fit
-from modevcm.core.mode_vcm.model import Model, levels
+from modevcm.core.mode_vcm.model import Model
+from modevcm.core.mode_vcm.steps import FEWEST_ROWS, STEP_PENALTY, likely_steps
 
-FEWEST_ROWS = 5  # between two knots
 MOST_KNOTS = 600
 SUGGESTIVE, CONVINCING = 2.0, 7.0  # log Bayes factors: for a curve, and for any other term
-
-
-def most_knots(n: int) -> float:
-    """How many knots n rows can carry."""
-    return min(n / FEWEST_ROWS, MOST_KNOTS)
 
 
 def finest_level(n: int, n_distinct: int, width: int = 1) -> int:
@@ -28,8 +29,8 @@ def finest_level(n: int, n_distinct: int, width: int = 1) -> int:
 
     A factor's ``width`` columns must share the knots that the rows can carry.
     """
-    level = 0
-    while n_intervals(n, level) < min(most_knots(n) / width // 2 + 1, n_distinct):
+    level, most_knots = 0, min(n / FEWEST_ROWS, MOST_KNOTS)
+    while n_intervals(n, level) < min(most_knots / width // 2 + 1, n_distinct):
         level += 1
     return level
 
@@ -70,22 +71,34 @@ def missing_detail(fit: Estimate, loss: Loss) -> Matrix:
         for total, each in zip(sums, (own, information * x * x, own**2), strict=True):
             total[places] = np.add.reduceat(each, starts[filled], axis=1)
     evidence, spent = np.zeros((X.shape[1], top + 1)), fit.degrees_of_freedom[: X.shape[1]]
+    # Each window gains half an ordinary row, or one or two outliers would pass for detail.
+    ordinary = sums[1].sum(axis=1, keepdims=True) / len(u) / 2
     for level in range(top, 0, -1):
         windows = sums[..., :-1] + sums[..., 1:]
         score, precision, squares = windows[..., filled[:-1] | filled[1:]]
-        evidence[:, level] = detail_evidence(score, precision, squares, spent)
+        evidence[:, level] = detail_evidence(score, precision + ordinary, squares, spent)
         sums, filled = windows[..., ::2], filled[::2] | filled[1::2]
     return evidence
 
 
-def move_to_level(fit: Estimate, j: int, level: int) -> tuple[Design, Model]:
-    """Give column j's term a curve in this level's basis, which joins the design if new."""
+def basis_of(fit: Estimate, j: int) -> SplineBasis:
+    """The basis in which column j's term has its curve, or would have it."""
+    bases = fit.design.bases
+    return bases.parts[fit.model.span[j, [own[-1] for own in bases.functions]].argmax()]
+
+
+def move_to_level(
+    fit: Estimate, j: int, level: int, steps: tuple[float, ...]
+) -> tuple[Design, Model]:
+    """Give column j's term a curve at this level, with these steps, and a loose prior."""
     design, model = fit.design, fit.model
     term = model.term_of == model.term_of[j]
-    if level not in (part.level for part in design.bases.parts):
-        design = design.including(quantile_basis(design.u, level, design.bases.parts[0].cyclic))
+    known = [(part.level, part.steps) for part in design.bases.parts]
+    if (level, steps) not in known:
+        smooth = quantile_basis(design.u, level, design.bases.parts[0].cyclic)
+        design = design.including(with_steps(smooth, steps) if steps else smooth)
     bases = design.bases
-    functions = bases.functions[[part.level for part in bases.parts].index(level)]
+    functions = bases.functions[[*known, (level, steps)].index((level, steps))]
     more = (0, 0), (0, bases.size - model.span.shape[1])
     span, precision = np.pad(model.span, more), np.pad(model.precision, more)
     span[term] = np.isin(np.arange(bases.size), functions)
@@ -101,7 +114,7 @@ def loosely_held(design: Design, model: Model, loss: Loss, residuals: Vector) ->
     Such a curve follows any run of rows that agree, but no lone outlier. So a short, high
     peak has its full weight when the search picks the smoothness.
     """
-    refined = levels(design.bases, model) > 0
+    refined = model.span[:, 0] & ~model.span[:, 1]  # a constant, and not the first basis
     if not refined.any():
         return residuals
     precision = model.precision.copy()
@@ -110,26 +123,49 @@ def loosely_held(design: Design, model: Model, loss: Loss, residuals: Vector) ->
     return irls(design, loose, replace(loss, y=residuals), residuals).residuals
 
 
+def finer_or_stepped(fit: Estimate, loss: Loss, j: int, level: int) -> Estimate:
+    """Refit with column j's curve at this level, or with new steps if their evidence is better.
+
+    The two are weighed on the same row weights: each row has the larger of its weights in their
+    loose fits. A step pays log n for the choice of its place, and ``STEP_PENALTY`` more.
+    """
+    now, steps = basis_of(fit, j), likely_steps(fit, loss, j)
+    if level == now.level and not len(steps):
+        return fit
+    trials = [move_to_level(fit, j, level, now.steps)]
+    if len(steps):
+        trials.append(move_to_level(fit, j, now.level, tuple(np.union1d(now.steps, steps))))
+    loose = np.array([loosely_held(*each, loss, fit.residuals) for each in trials])
+    residuals = np.choose(abs(loose).argmin(axis=0), loose)
+    fits = [select_and_fit(*each, loss, residuals) for each in trials]
+    gain = fits[-1].model.evidence[j, VARYING] - fits[0].model.evidence[j, VARYING]
+    return fits[int(gain > len(steps) * (np.log(len(residuals)) + STEP_PENALTY))]
+
+
 def refine(fit: Estimate, loss: Loss) -> Estimate:
     """Refine the term that lacks the most detail and fit again, until none lacks any.
 
-    The evidence takes the scores as independent. Dependent ones show detail at every level.
+    The intercept goes first, so that no covariate's curve can claim its detail. The evidence
+    takes the scores as independent, and shared noise shows detail at every level. So
+    ``rivals.py`` may take the detail back, and none is added once shared noise is adopted.
     """
     u, p = fit.design.u, fit.design.X.shape[1]  # the terms after the first p are bends
     n_distinct = 1 + int(np.count_nonzero(u[1:] > u[:-1]))
-    finest = np.array(
-        [finest_level(len(u), n_distinct, width) for width in fit.model.widths[:p]]
-    )
+    finest = np.array([finest_level(len(u), n_distinct, each) for each in fit.model.widths[:p]])
+    waiting, gains = fit.model.allowed[:p, VARYING].copy(), None
     while not isinstance(fit.loss.working, Correlated):
-        needed = np.where(fit.model.labels[:p] == VARYING, SUGGESTIVE, CONVINCING)
-        gain = missing_detail(fit, loss) - needed[:, None]
-        each, now = np.arange(gain.shape[1]), levels(fit.design.bases, fit.model)[:p]
-        gain *= (each > now[:, None]) & (each <= finest[:, None])
-        if gain.max() <= 0:
+        if gains is None:
+            needed = np.where(fit.model.labels[:p] == VARYING, SUGGESTIVE, CONVINCING)
+            gains = missing_detail(fit, loss) - needed[:, None]
+            gains *= np.arange(gains.shape[1]) <= finest[:, None]
+        j = 0 if waiting[0] else int(np.argmax(gains.max(axis=1) * waiting))
+        if not waiting[j] or (j and gains[j].max() <= 0):
             break
-        j, level = divmod(int(gain.argmax()), gain.shape[1])
+        now = basis_of(fit, j)
+        best = int(np.argmax(gains[j].clip(0) * (np.arange(gains.shape[1]) > now.level)))
         # one level to spare: the prior does the smoothing
-        design, model = move_to_level(fit, j, min(level + 1, finest[j]))
-        residuals = loosely_held(design, model, loss, fit.residuals)
-        fit = select_and_fit(design, model, loss, residuals)
+        level = min(best + 1, finest[j]) if best else now.level
+        refined = finer_or_stepped(fit, loss, j, level)
+        fit, gains = refined, gains if refined is fit else None
+        waiting[j] = basis_of(fit, j) is not now
     return fit

@@ -1,7 +1,7 @@
 """What remains of a fit once its rows are gone: enough for curves, bands and intervals."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import stats
@@ -68,9 +68,11 @@ class ModalFit:
         """Keep what bands, tests and intervals need of the last round's ``fit``."""
         errors = held_out_errors(fit, spreads, sample)
         # the working covariance does not count a subject all of whose rows are outliers
-        dependence = replace(fit.loss.working.describe(), n_subjects=len(visits.subjects))
-        freedom = residual_freedom(fit, visits)
-        quadratic = Quadratic.of(fit, freedom, kernel.step)
+        found, rival = fit.loss.working.describe(), bool(fit.loss.rival)
+        dependence = replace(found, n_subjects=len(visits.subjects), has_rival=rival)
+        if rival:  # the variance that a rival adds does not rest on a few of the subjects
+            dependence = replace(dependence, by_subject=False)
+        freedom, quadratic = residual_freedom(fit), Quadratic.of(fit, kernel.step)
         functions = scales.function, spreads.function
         noise = kernel, shift, *functions, dependence, errors, freedom, limits
         return cls(fit.design.bases, fit.model, fit.gamma, fit.covariance, quadratic, *noise)
@@ -92,7 +94,14 @@ class ModalFit:
         If a column has a bend, the first is the harmonic mean of its line's and its bend's.
         """
         data, model = self.quadratic, full_model(self.model)
-        found = term_tests(data.gram, data.moment, data.middle, model, self.residual_df)
+        found = term_tests(
+            data.gram,
+            data.moment,
+            data.middle,
+            model,
+            self.residual_df,
+            self.dependence.by_subject,
+        )
         found = found[self.model.term_of]
         for column, row in self.bend_rows.items():
             if self.model.labels[row]:
@@ -168,6 +177,19 @@ class ModalFit:
             [whole_curve_multiple(each, level, self.residual_df) for each in lengths]
         )
 
+    def band_errors(self, level: float, rows: Matrix, *covariances: Matrix) -> Vector:
+        """The standard error of each row times γ, as a band of this ``level`` should take it.
+
+        If the subjects show D times the model's variance, the band has ν / D degrees of freedom
+        in place of ν, as in ``f_test``. So the error is multiplied by a ratio of t quantiles.
+        """
+        variances, freedom = larger_variance(rows, *covariances), self.residual_df
+        if not self.dependence.by_subject:
+            return np.sqrt(variances)
+        fewer = freedom * larger_variance(rows, covariances[0]) / (variances + 1e-300)
+        quantile = partial(stats.t.ppf, (1 + level) / 2)
+        return np.sqrt(variances) * quantile(fewer.clip(1)) / quantile(freedom)
+
     def band(
         self, u: Vector, contrasts: Matrix, level: float, whole: bool
     ) -> tuple[Matrix, Matrix]:
@@ -178,7 +200,9 @@ class ModalFit:
         B, multiples = self.bases(u), stats.t.ppf((1 + level) / 2, self.residual_df)
         if whole:
             multiples = self.whole_curve_multiples(contrasts, level)
-        errors = np.sqrt(np.column_stack([self.full.variance(B, c) for c in contrasts]))
+        errors = np.column_stack(
+            [self.band_errors(level, *self.full.restrict(B, c)) for c in contrasts]
+        )
         offset = B @ (contrasts @ (self.full.gamma - self.gamma)).T
         bias = B @ (contrasts @ self.full.bias).T
         return band_around(offset, bias, multiples * errors)
@@ -198,7 +222,7 @@ class ModalFit:
         """
         full, n, length = self.full, len(rows[0]), 0.0
         units = np.diag((full.free & np.c_[parts])[full.free].astype(float))
-        offsets, biases, variances = np.empty((3, n))
+        offsets, biases, errors = np.empty((3, n))
 
         def design_matrix(u: Vector, X: Matrix, some: Integers) -> Matrix:
             return Design.of(self.bases, u[some], X[some]).matrix(full.free) @ units
@@ -208,10 +232,10 @@ class ModalFit:
             Pi = design_matrix(*rows, some) - (design_matrix(*versus, some) if versus else 0)
             offsets[some] = Pi @ (full.gamma - self.gamma)[full.free]
             biases[some] = Pi @ full.bias[full.free]
-            variances[some] = larger_variance(Pi, *full.covariances)
+            errors[some] = self.band_errors(level, Pi, *full.covariances)
             length += path_length(Pi, full.covariances[0]) if whole else 0
         multiple = whole_curve_multiple(length, level, self.residual_df)
-        return band_around(offsets, biases, multiple * np.sqrt(variances))
+        return band_around(offsets, biases, multiple * errors)
 
     def variances(self, u: Vector, X: Matrix) -> Vector:
         """The variance of each row's fitted value."""

@@ -181,6 +181,8 @@ def search(
         decisive = gain > max(DECISIVE_GAIN, gain.max() / 3)
         change = decisive & (labels == ZERO) & allowed[:, VARYING]
         change[gain.argmax()] = True
+        if gain[0] > 0:  # the intercept has its curve before another term may claim that shape
+            change = np.arange(len(data)) == 0
         labels = np.where(change, evidence.argmax(axis=1), labels)
         precision = np.zeros(model.span.shape)
         precision[model.span] = (vague + 1 / (variances[model.term_of] * unit**2))[filled]

@@ -5,7 +5,7 @@ from scipy import stats
 from scipy.linalg import null_space
 
 from modevcm.core.arrays import Matrix, Vector
-from modevcm.core.mode_vcm.components import Visits
+from modevcm.core.mode_vcm.covariance import Correlated
 from modevcm.core.mode_vcm.irls import Estimate
 from modevcm.core.mode_vcm.model import Model
 from modevcm.core.mode_vcm.search import Data, given_the_others, split
@@ -14,30 +14,41 @@ UNINFORMED = 1e-7  # of the largest information
 SMALLEST_P = 1e-300  # a harmonic mean divides by it
 
 
-def residual_freedom(fit: Estimate, visits: Visits) -> float:
+def residual_freedom(fit: Estimate) -> float:
     """The rows less the parameters, or the clusters less those that only compare subjects."""
+    model, working = fit.model, fit.loss.working
     of_rows = fit.loss.row_weights.sum() - fit.leverage.sum()
     fixed = np.arange(len(fit.gamma)) == 0
-    if visits.is_panel:
+    if isinstance(working, Correlated) and (visits := working.visits).is_panel:
         steps = np.diff(fit.design.X[visits.rows], axis=0)[visits.waits[1:] < np.inf]
-        fixed = np.all(steps[:, [*range(steps.shape[1]), *fit.model.bends]] == 0, axis=0)
-    between = sum(max(len(term) - 1, 1) for term in fit.model.terms if fixed[term].all())
-    return max(min(of_rows, fit.loss.working.describe().n_clusters - between), 1)
+        fixed = np.all(steps[:, [*range(steps.shape[1]), *model.bends]] == 0, axis=0)
+        fixed &= model.span[:, 0] | (model.labels > 0)  # a bend counts only if it is in
+    between = sum(max(len(term) - 1, 1) for term in model.terms if fixed[term].all())
+    return max(min(of_rows, working.describe().n_clusters - between), 1)
 
 
-def f_test(information: Matrix, score: Vector, variance: Matrix, freedom: float) -> float:
+def f_test(
+    information: Matrix, score: Vector, variance: Matrix, freedom: float, by_subject: bool
+) -> float:
     """The p-value of some coefficients, whose score has shown this ``variance``.
 
     The Wald statistic is divided by the mean design effect, if that is above 1. Directions
     without information, such as the sum of a factor's levels, are not counted.
+
+    If the variance was summed ``by_subject``, one arm may be far noisier than another, so each
+    principal direction has its own design effect. A variance that is D times the model's then
+    rests on about 1/D of the subjects, so the degrees of ``freedom`` are divided by D too, in
+    the spirit of Satterthwaite's approximation.
     """
     values, vectors = np.linalg.eigh(information)
     informed = values > UNINFORMED * max(values[-1], 1)
     if not (k := informed.sum()):
         return 1.0
     whiten = vectors[:, informed] / np.sqrt(values[informed])
-    design_effect = np.trace(whiten.T @ variance @ whiten) / k
-    F = np.sum((score @ whiten) ** 2) / k / max(design_effect, 1)
+    effects, directions = np.linalg.eigh(whiten.T @ variance @ whiten)
+    z2 = (score @ whiten @ directions) ** 2 + SMALLEST_P
+    F = np.mean(z2 / np.maximum(effects if by_subject else effects.mean(), 1))
+    freedom = max(freedom * (F / z2.mean()) ** by_subject, 1)
     return max(float(stats.f.sf(F, k, freedom)), SMALLEST_P)
 
 
@@ -50,7 +61,7 @@ def level_contrasts(S: Matrix, linear: Matrix, width: int) -> Data:
 
 
 def term_tests(
-    gram: Matrix, moment: Vector, middle: Matrix, model: Model, freedom: float
+    gram: Matrix, moment: Vector, middle: Matrix, model: Model, freedom: float, by_subject: bool
 ) -> Matrix:
     """For each term, given the others in ``model``: p-values of any effect and a varying one.
 
@@ -60,7 +71,7 @@ def term_tests(
     p_values, excess = [], middle - gram
 
     def test(S: Matrix, linear: Matrix) -> float:
-        return f_test(S, linear @ moment, S + linear @ excess @ linear.T, freedom)
+        return f_test(S, linear @ moment, S + linear @ excess @ linear.T, freedom, by_subject)
 
     # A score is linear in the moment, so the scores of the identity are that linear map.
     for term, data in zip(model.terms, given_the_others(gram, np.eye(len(gram)), model)):
@@ -69,10 +80,11 @@ def term_tests(
             p_values.append([test(S, linear), np.nan])
             continue
         constant, (curve, its_map) = split(S, linear, k)
-        # The curve is tested on its smoothest 1, 2, 4, ... functions.
+        # The curve is tested on its smoothest 1, 2, 4, ... functions. Subjects are few, and
+        # a trend is what they can best show, so their tests favour the first more strongly.
         ends = k * 2 ** np.arange(np.ceil(np.log2(len(curve) / k)) + 1).astype(int)
         each = [test(curve[:end, :end], its_map[:end]) for end in ends]
-        varying = stats.hmean(each, weights=1 / ends)
+        varying = stats.hmean(each, weights=1 / ends ** (1 + by_subject))
         # A constant alone is read where the noise is least. Beside a trend it is the average.
         trend_first = np.roll(np.arange(2 * k), k)
         average = split(S[trend_first][:, trend_first], linear[trend_first], k)[1]

@@ -1,0 +1,116 @@
+"""Step 7 of the algorithm: which noise do the rows share, and which might they share?"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from modevcm.core.arrays import Vector
+from modevcm.core.mode_vcm.components import Components, Visits, spread_out, totals
+from modevcm.core.mode_vcm.covariance import Correlated
+from modevcm.core.mode_vcm.irls import Estimate, Loss
+from modevcm.core.mode_vcm.reml import mean_model, of_subjects, tuned
+from modevcm.core.mode_vcm.rivals import find_rivals
+from modevcm.core.mode_vcm.robust import OUTLIER, local_sizes
+from modevcm.core.mode_vcm.scale import Scales
+
+SERIES_ODDS = 5.0  # the log prior odds of a rival, if the rows come at regular times
+NEGLIGIBLE = 1e-3  # of the largest row weight. The other rows choose R with equal say
+READING_ERROR = 0.25  # the least nugget of near-replicates, over the variance that they share
+
+
+def nugget_factors(u: Vector, scale: Vector) -> Vector:
+    """The square of each row's ``scale`` over the typical scale near it on the index u.
+
+    The factors multiply only the nugget. If a covariate scaled the errors that rows share,
+    those errors could hide the covariate's effect, or move the level of the fit.
+    """
+    return (scale / local_sizes(u, scale)) ** 2
+
+
+def subject_means(visits: Visits, values: Vector, weights: Vector) -> Vector:
+    """For each row, the weighted mean of some values over its subject's rows."""
+    rows, means = visits.rows, np.zeros(len(values))
+    sums, sizes = totals(np.array([weights * values, weights])[:, rows], visits.subjects)
+    means[rows] = spread_out(sums / (sizes + 1e-300), visits.subjects, len(rows))
+    return means
+
+
+def first_choice(
+    fit: Estimate, squares: Loss, errors: Vector, groupings: list[Correlated]
+) -> tuple[Estimate, Correlated | None, Correlated | None]:
+    """The fit whose bases to go on with, any covariance to adopt, and any rival to allow for.
+
+    The arguments are those of ``find_rivals``. The best convincing rival is adopted. Another
+    one widens the bands and tests if it is likelier than the fit, or in a regular series if it
+    is not far less likely. Beside an adopted rival, only a slow drift can do so.
+
+    Declared subjects, which come first among the ``groupings``, are always adopted. Shocks that
+    cross the subjects are sought once each subject's level is taken out, and become the rival.
+    """
+    z, first = squares.y, groupings[0]
+    if declared := first.visits.kind == "subjects":
+        levels = subject_means(first.visits, errors, squares.row_weights)
+        squares, errors = replace(squares, y=z - levels), errors - levels
+    rivals = find_rivals(fit, squares, errors, groupings[declared:])
+    adopted = next((each for each in rivals if each.is_convincing), None)
+    chosen, working = (adopted.fit, adopted.working) if adopted else (fit, None)
+    if declared:  # a bend in a subject's covariate must not claim the subjects' differences
+        working = of_subjects(first, chosen, mean_model(chosen) & chosen.model.span[:, :1], z)
+    elif adopted:
+        rivals = [each for each in rivals if each.slow]
+    for each in rivals:
+        visits = each.working.visits
+        regular = np.isclose(visits.waits, visits.step).mean() > 0.5
+        if each.evidence + SERIES_ODDS * regular > (adopted.evidence if adopted else 0):
+            return chosen, working, each.working
+    return chosen, working, None
+
+
+def allow_for_dependence(
+    fit: Estimate, loss: Loss, scales: Scales, groupings: list[Visits]
+) -> tuple[Estimate, Loss]:
+    """Give a new loss its working covariance and its rival, and say whose bases to go on with.
+
+    The ``groupings`` are the ways in which the rows might share noise. Once one is adopted,
+    later rounds only tune the sizes of its variance components.
+    """
+    if not groupings:
+        return fit, loss
+    (weights, moves), earlier = loss.linearise(fit.residuals), fit.loss.working
+    noisy, w = scales.noisy, loss.row_weights
+    # An outlier is left out, since it would look like a break in the series.
+    kept = (weights > 0) & (np.abs(moves) <= OUTLIER * loss.unit * scales.rows) | loss.trusted
+    on_record = loss.information(fit.residuals)  # what a limit hides counts as further nugget
+    total = np.sum((weights * scales.rows**2)[noisy]) / loss.rho
+    precision = (
+        kept * on_record * total / np.sum((w * on_record)[kept & noisy]) / scales.rows**2
+    )
+    noisiness = nugget_factors(fit.design.u, scales.rows)
+    spread = np.where(noisy, scales.rows / np.sqrt(noisiness), 1)
+    noisiness /= on_record
+    # A row with next to no noise shows only the fit's own error, which is smooth.
+    seen = kept & noisy & (w > NEGLIGIBLE * w.max())
+    plain = {
+        each.kind: Correlated(Components(), each.only(seen, spread, noisiness), precision)
+        for each in groupings
+    }
+    errors = plain[groupings[0].kind].errors(weights * moves / w)  # weights are no variances
+    z = loss.y - fit.residuals + errors
+    working: Correlated | None
+    if isinstance(earlier, Correlated):
+        start = earlier.components.times(fit.loss.unit / loss.unit)
+        same = replace(plain[earlier.visits.kind], components=start)
+        working, rival = tuned(same, fit, mean_model(fit), z), fit.loss.rival
+    else:
+        squares = Loss(z, np.ones_like, 1.0, loss.unit, precision * seen)
+        fit, working, rival = first_choice(fit, squares, errors, list(plain.values()))
+        rival = rival and replace(rival, precision=precision * w)
+    if not working:
+        return fit, replace(loss, rival=rival)
+    visits, R = groupings[list(plain).index(working.visits.kind)], working.components
+    if visits.kind == "replicates":  # whose covariates may differ only by errors of reading
+        R = replace(R, nugget=max(R.nugget, READING_ERROR * R.intercept**2))
+    # A subject's weight scales all of its noise, and a row's share of that only the nugget.
+    noisiness *= subject_means(visits, w, w) / w
+    working = Correlated(R, visits.only(kept, spread, noisiness), precision * w)
+    return fit, replace(loss, working=working, rival=rival)

@@ -1,0 +1,155 @@
+"""Detail in a curve, or noise that rows share? The marginal likelihood weighs the two.
+
+Both explain the same residuals. So each is fitted to one working response, by least squares,
+and each has γ integrated out. Chapter 17 derives the comparison.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from modevcm.core.arrays import Mask, Vector
+from modevcm.core.labels import CONSTANT, VARYING
+from modevcm.core.mode_vcm.basis import quantiles
+from modevcm.core.mode_vcm.components import Components
+from modevcm.core.mode_vcm.covariance import Correlated
+from modevcm.core.mode_vcm.irls import Estimate, Loss, select_and_fit
+from modevcm.core.mode_vcm.refinement import basis_of, move_to_level
+from modevcm.core.mode_vcm.reml import PENALTY, first_guesses, mean_model, tuned
+
+STIFF = 3  # functions of each curve, besides its steps, with which a stiff rival starts
+PROMISING = 1.5  # in log likelihood: what a guess at R must gain on the residuals, to be fitted
+CONCEIVABLE = -12.0  # the same, if the guess must also explain the intercept's wiggles
+DECISIVE, IN_RUNS = 7.0, 1.0  # log Bayes factors above which the fit adopts shared noise
+SLOW = 0.05  # of the span: the coarsest basis can follow a drift with a longer range
+
+
+@dataclass(frozen=True)
+class Rival:
+    """A ``fit`` under shared noise, and its log Bayes factor against independent rows.
+
+    It is ``slow`` if its drift has taken over movements that the intercept's curve can follow.
+    """
+
+    evidence: float
+    fit: Estimate
+    working: Correlated
+    slow: bool
+
+    @property
+    def is_convincing(self) -> bool:
+        """Whether to adopt the shared noise.
+
+        A curve that loses its detail to shared noise predicts worse, so the noise must be very
+        clear, and a slow drift is never adopted. But a covariate that stays the same over runs
+        of rows is seldom the only thing that does, so shocks in those runs need less evidence.
+        """
+        needed = IN_RUNS if isinstance(self.working.visits.kind, int) else DECISIVE
+        return self.evidence > needed and not self.slow
+
+
+def misfit(working: Correlated, errors: Vector, penalty: float = 0) -> float:
+    """Minus the log density of some errors under σ²R, at the best σ², apart from a constant.
+
+    That is (n log(eᵀR⁻¹e + ``penalty``) + log det R) / 2.
+    """
+    values = working.standardise(errors)
+    solved, log_det = working.components.solve(working.visits, values[None])
+    return float(len(values) * np.log(solved[0] @ values + penalty + 1e-300) + log_det) / 2
+
+
+def occam_factor(fit: Estimate, entries: Mask) -> float:
+    """What some free entries of γ cost in log evidence: log det(Λ V⁻¹) / 2.
+
+    Λ is their prior covariance and V their posterior one. A constant's vague prior would make
+    any rival win that has one constant fewer, so its variance counts as that of the noise.
+    """
+    some = entries[fit.model.free]
+    prior = np.where(entries.nonzero()[1], fit.model.precision[entries], fit.loss.unit**-2)
+    return -float(np.linalg.slogdet(fit.covariance[some][:, some] * prior)[1]) / 2
+
+
+def log_evidence(fit: Estimate, working: Correlated) -> float:
+    """The log marginal likelihood of a least-squares fit under R, apart from a constant.
+
+    The priors are normal, and the same all along the index, as shared noise is. A refined
+    intercept whose movement is bunched in a few places, as at a peak, would be likelier under a
+    prior with heavy tails. It is credited with df log(√(2/π) rms / mean size) of its changes
+    over df equal parts of the index, which is zero if the changes are normal.
+    """
+    model, freedom, credit = fit.model, fit.degrees_of_freedom[0], 0.0
+    if basis_of(fit, 0).level and model.labels[0] == VARYING:
+        places = quantiles(np.unique(fit.design.u), int(freedom))
+        changes = abs(np.diff(fit.design.bases.curves(fit.gamma[:1], places)[:, 0])) + 1e-100
+        credit = freedom * np.log(np.mean(changes**2) / changes.mean() ** 2 * 2 / np.pi) / 2
+    roughness = np.sum(model.precision * fit.gamma**2)
+    return (
+        max(credit, 0)
+        - occam_factor(fit, model.free)
+        - misfit(working, fit.residuals, roughness)
+    )
+
+
+def starting_points(
+    fit: Estimate, errors: Vector, grouping: Correlated
+) -> Iterator[tuple[bool, Correlated, Mask]]:
+    """The rivals that are worth fitting: whether each is stiff, its first R, and its first γ.
+
+    Shared noise may show in the ``errors`` that the fit has left. Or the curves may have soaked
+    it up, and then it shows only beside *stiff* curves. A few guesses at R, which cost next to
+    nothing, spare most tables of independent rows either fit.
+    """
+    basis, model = basis_of(fit, 0), fit.model
+    base = Components(0.7, intercept=0.7) if grouping.visits.is_panel else Components()
+    guesses = [replace(grouping, components=R) for R in first_guesses(base, grouping.visits)]
+    independent, entries = misfit(grouping, errors), mean_model(fit)
+
+    def best_guess(left: Vector) -> tuple[float, Correlated]:
+        misfits = [misfit(each, left) for each in guesses]
+        return independent - min(misfits), guesses[int(np.argmin(misfits))]
+
+    gain, guess = best_guess(errors)
+    if gain > PROMISING:
+        yield False, guess, entries
+    leading = np.cumsum(model.span, axis=1) <= STIFF + len(basis.steps)
+    wiggles, gain = model.free & ~leading, -np.inf
+    wiggles[1:] = False
+    if fit.degrees_of_freedom[0] > STIFF + len(basis.steps) + 2:
+        gain, guess = best_guess(errors + fit.design.matrix(wiggles) @ fit.gamma[wiggles])
+        roughness = float(model.precision[wiggles] @ fit.gamma[wiggles] ** 2)
+        gain += occam_factor(fit, wiggles) + roughness / 2  # which the wiggles no longer cost
+    if gain > CONCEIVABLE or basis.level or grouping.visits.kind != "time":
+        yield True, guess, entries & leading
+
+
+def find_rivals(
+    fit: Estimate, squares: Loss, errors: Vector, groupings: list[Correlated]
+) -> list[Rival]:
+    """Explain a fit's working response by shared noise, in each promising way, the best first.
+
+    ``squares`` is the least-squares loss of that response, and ``errors`` are its residuals. A
+    rival starts with no curve, and alternates twice between choosing R and choosing the labels
+    and priors. A stiff one also gives up the intercept's finer basis. One that keeps the finer
+    basis has two explanations, and pays a ``PENALTY`` for the second.
+    """
+    found, basis, independent = [], basis_of(fit, 0), None
+    for grouping in groupings:
+        for stiff, working, entries in starting_points(fit, errors, grouping):
+            design, model = fit.design, fit.model
+            if stiff:
+                design, model = move_to_level(fit, 0, 0, basis.steps)
+            curves = (model.labels == VARYING) & model.allowed[:, CONSTANT]
+            trial, model = fit, replace(model, labels=np.where(curves, CONSTANT, model.labels))
+            for _ in range(2):
+                working = tuned(working, trial, entries, squares.y)
+                trial = select_and_fit(design, model, replace(squares, working=working), errors)
+                model, entries = trial.model, mean_model(trial)
+            independent = independent or log_evidence(
+                select_and_fit(fit.design, fit.model, squares, errors), grouping
+            )
+            gain = log_evidence(trial, working) - independent
+            gain -= PENALTY * bool(basis_of(trial, 0).level)
+            slow = stiff and not working.visits.is_panel and working.components.range > SLOW
+            found.append(Rival(gain, trial, working, slow))
+    return sorted(found, key=lambda rival: -rival.evidence)
