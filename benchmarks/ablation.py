@@ -168,7 +168,7 @@ def worth(run: Run) -> pd.DataFrame:
     """What changes, table by table, when a mechanism is switched off."""
     rows, table = run.read("ablation").set_index(["without", "group", "replicate"]), {}
     whole = rows.loc[WHOLE]
-    for mechanism in SWITCHES:
+    for mechanism in [each for each in SWITCHES if each in rows.index]:
         gaps = rows.loc[mechanism] - whole
         # the floor keeps a table with no effects, and so next to no error, from deciding
         logs = np.log((rows.loc[mechanism] + 1e-4) / (whole + 1e-4))

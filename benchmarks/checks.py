@@ -25,7 +25,7 @@ SOUND = [
     "series",
     "panel",
 ]
-THRICE, SUBJECT = np.tile(np.arange(167), 3), np.arange(500) // 5
+SUBJECT = np.arange(500) // 5
 
 Fault = Callable[[pd.DataFrame, pd.Series, np.random.Generator], tuple[pd.DataFrame, pd.Series]]
 # Each check whose fault the fit does not cure, and such a fault for the stress design "normal".
@@ -38,10 +38,6 @@ FAULTS: dict[str, Fault] = {
     "repeats": lambda X, y, rng: (X.iloc[np.r_[:500, :50]], y.iloc[np.r_[:500, :50]]),
     "second_peak": lambda X, y, rng: (X, y + 6 * (rng.random(500) < 0.3)),
     "basis": lambda X, y, rng: (X, y + 4 * np.sin(2 * np.pi * 40 * X["u"]) * X["x6"]),
-    "twins": lambda X, y, rng: (
-        X.iloc[THRICE],
-        y.iloc[THRICE] + rng.normal(0, 0.3, len(THRICE)),
-    ),
     "heap": lambda X, y, rng: (
         X,
         np.where(rng.random(500) < 0.3, 2 * (y / 2).round(), y.round(1)),

@@ -16,7 +16,15 @@ from modevcm.core.arrays import Integers, Mask, Matrix, Vector
 
 # Each family's traits and their chances. The first is the plain one.
 FAMILIES = {
-    "rows": {"independent": 0.55, "panel": 0.15, "growth": 0.15, "series": 0.15},
+    "rows": {
+        "independent": 0.46,
+        "panel": 0.12,
+        "growth": 0.12,
+        "series": 0.12,
+        "shared dates": 0.06,
+        "monthly shocks": 0.06,
+        "few subjects": 0.06,
+    },
     "index": {
         "even": 0.4,
         "lopsided": 0.1,
@@ -52,11 +60,18 @@ FAMILIES = {
         "codes": 0.12,
         "misrecorded": 0.12,
     },
-    "curves": {"smooth": 0.64, "narrow peak": 0.12, "high peak": 0.12, "weak effects": 0.12},
+    "curves": {
+        "smooth": 0.54,
+        "steps": 0.1,
+        "narrow peak": 0.12,
+        "high peak": 0.12,
+        "weak effects": 0.12,
+    },
 }
 PLAIN = {family: next(iter(traits)) for family, traits in FAMILIES.items()}
 NEW_ROWS = 600
-VISITS = 6  # of each subject
+VISITS = 6  # of each subject, or rows of each date
+MONTHS, FEW_SUBJECTS = 30, 16
 
 Traits = dict[str, str]
 Random = np.random.Generator
@@ -88,8 +103,10 @@ def draw_index(traits: Traits, n: int, rng: Random) -> Vector:
     v = rng.random(n)
     if traits["rows"] == "growth":
         v = np.arange(n) % VISITS / (VISITS - 1) * 0.999
-    if traits["rows"] == "series":
+    if traits["rows"] in ("series", "monthly shocks"):
         v = np.arange(n) / n
+    if traits["rows"] == "shared dates":
+        v = np.arange(n) // VISITS * VISITS / n
     return {
         "lopsided": -np.log1p(v * np.expm1(-4)) / 4,
         "five values": np.floor(5 * v) / 4,
@@ -140,6 +157,8 @@ def coefficients(traits: Traits, u: Vector, shape: Vector) -> pd.DataFrame:
     if traits["curves"] in ("narrow peak", "high peak"):
         centre, height = 0.1 + 0.1 * shape[3], 15 if traits["curves"] == "high peak" else 4
         truth["x1"] += height * np.exp(-0.5 * ((u - centre) / 0.015) ** 2)
+    if traits["curves"] == "steps":  # one in the first half, and a new level at the end
+        truth["intercept"] += 4 * (u > 0.2 + 0.2 * shape[3]) + 10 * (u > 0.96)
     if traits["factor"] != "none":
         truth |= {"g[q]": 0.8, "g[r]": -0.8, "g[s]": 1.2 * np.sin(turn / 2)}
     return pd.DataFrame(truth)
@@ -151,7 +170,9 @@ def dependent_normals(traits: Traits, u: Vector, subject: Integers, rng: Random)
     own, level, slope = rng.standard_normal((3, n))
     if traits["rows"] == "series":
         return 0.8 * autoregression(n, [rng.uniform(0.6, 0.95)], rng) + 0.6 * own
-    if traits["rows"] == "panel":
+    if traits["rows"] in ("shared dates", "monthly shocks"):
+        return 0.6 * level[subject] + 0.8 * own
+    if traits["rows"] in ("panel", "few subjects"):
         shared = 0.7 * level[subject] + slope[subject] * (u - 0.5)
         return (shared + 0.6 * own) / np.sqrt(0.85 + (u - 0.5) ** 2)
     if traits["rows"] == "growth":
@@ -199,8 +220,9 @@ def recorded(kind: str, y: Vector, rng: Random) -> Vector:
 
 def draw_table(traits: Traits, n: int, shape: Vector, rng: Random) -> Table:
     """n rows, a multiple of ``VISITS``, of the design that the traits and ``shape`` set."""
-    grouped = traits["rows"] in ("panel", "growth")
-    subject = np.arange(n) // (VISITS if grouped else 1)
+    sizes = {"independent": 1, "series": 1, "monthly shocks": n / MONTHS}
+    sizes["few subjects"] = n / FEW_SUBJECTS
+    subject = (np.arange(n) / sizes.get(traits["rows"], VISITS)).astype(int)
     u, X = draw_index(traits, n, rng), draw_covariates(traits, subject, rng)
     truth = coefficients(traits, u, shape)
     coded = X.assign(intercept=1.0, **{f"g[{k}]": X.get("g") == k for k in "qrs"})
@@ -213,10 +235,10 @@ def draw_table(traits: Traits, n: int, shape: Vector, rng: Random) -> Table:
     if traits["covariates"] == "codes":
         X.loc[spoilt, "x2"] = -999
     X.insert(0, "u", np.exp(8 * u) if traits["index"] == "long tail" else u)
-    if grouped:
+    if traits["rows"] in ("panel", "growth", "few subjects"):
         X["id"] = subject
-    if traits["rows"] == "series":
-        X["t"] = np.arange(n)
+    if traits["rows"] in ("series", "monthly shocks", "shared dates"):
+        X["t"] = subject if traits["rows"] == "shared dates" else np.arange(n)
     return Table(X, pd.Series(y, name="y"), truth, ~spoilt)
 
 

@@ -15,6 +15,7 @@ import nbformat
 import pandas as pd
 import real
 import shape
+import shared
 import significance
 import skew
 import tables
@@ -47,6 +48,10 @@ TABLES: dict[str, Callable[[Run], pd.DataFrame]] = {
     "dependent_curves": partial(tables.beside_mgcv, part="dependent", column="curve_mse"),
     "dependent_honesty": partial(tables.honesty, part="dependent"),
     "dependent_sizes": tables.dependent_sizes,
+    "shocks": shared.shocks,
+    "drifts": shared.drifts,
+    "steps": shared.steps,
+    "arms": shared.arms,
     "in_proportion": skew.bands,
     "idle": skew.false_effects,
     "changing_shape": shape.changing,

@@ -22,6 +22,7 @@ from placebo import run_placebo
 from real import run_real
 from scale import run_scale
 from shape import run_shape
+from shared import run_shared
 from significance import run_significance
 from skew import run_skew
 from speed import run_speed
@@ -39,6 +40,7 @@ PARTS = {
     "ours": run_ours,
     "sharp": run_sharp,
     "dependent": run_dependent,
+    "shared": run_shared,
     "skew": run_skew,
     "shape": run_shape,
     "limits": run_limits,

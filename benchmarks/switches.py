@@ -13,10 +13,12 @@ from modevcm.core.kernel import kernel
 from modevcm.core.labels import VARYING
 from modevcm.core.mode_vcm.bandwidth import Kernel, calibrate
 from modevcm.core.mode_vcm.components import Visits
-from modevcm.core.mode_vcm.covariance import Independence
+from modevcm.core.mode_vcm.dependence import first_choice
 from modevcm.core.mode_vcm.evidence import curve_evidence
+from modevcm.core.mode_vcm.groupings import possible_groupings
 from modevcm.core.mode_vcm.irls import Estimate, Loss, select_and_fit
 from modevcm.core.mode_vcm.model import Model, candidates, first_model
+from modevcm.core.mode_vcm.rivals import starting_points
 from modevcm.core.mode_vcm.scale import WAVES
 from modevcm.core.mode_vcm.shift import Feature, Shift, disagreeing_features
 
@@ -68,6 +70,21 @@ def residuals_as_they_are(design: Any, model: Any, loss: Any, residuals: Vector)
     return residuals
 
 
+def series_alone(*arguments: Any) -> list[Visits]:
+    """Look for shared noise only along the time."""
+    return [each for each in possible_groupings(*arguments) if each.kind == "time"]
+
+
+def as_the_fit_stands(*arguments: Any) -> list[Any]:
+    """Look for shared noise only in the errors that the fit has left."""
+    return [each for each in starting_points(*arguments) if not each[0]]
+
+
+def without_rival(*arguments: Any) -> tuple[Any, ...]:
+    """Forget any shared noise that the fit does not adopt."""
+    return *first_choice(*arguments)[:2], None
+
+
 # In the order of the algorithm. The names are those of modevcm.core.mode_vcm.
 SWITCHES: dict[str, dict[str, Any]] = {
     "Transform of a crowded index": {"basis.CROWDED": np.inf},
@@ -106,13 +123,25 @@ SWITCHES: dict[str, dict[str, Any]] = {
         "refinement.loosely_held": residuals_as_they_are,
         "start.loosely_held": residuals_as_they_are,
     },
-    "Working covariance": {"fit.fit_covariance": lambda *_: Independence()},
+    "Steps": {"refinement.likely_steps": lambda *_: np.zeros(0)},
+    "Working covariance": {"fit.allow_for_dependence": lambda fit, loss, *_: (fit, loss)},
+    "Undeclared sets of rows": {"fit.possible_groupings": series_alone},
+    "Stiff rivals": {"rivals.starting_points": as_the_fit_stands},
+    "Bands and tests that allow for a rival": {"dependence.first_choice": without_rival},
+    "Trusted subjects": {"subjects.REACH": 0.0},
+    "A wide kernel for few subjects": {"bandwidth.FEW_ERRORS": 0},
+    "The CR2 correction": {"covariance.CORRECTION_TERMS": 1},
+    "A prior on the nugget": {"reml.NUGGET_PRIOR": 0.0},
     "Subjects that fan out": {
         "components.Components.serial_variances": lambda parts, times: parts.serial + 0 * times,
         "components.Visits.only": without_spread,
     },
-    "Covariance given every trend": {"reml.mean_model": lambda fit: fit.model.free},
-    "Covariates scale only the nugget": {"reml.nugget_factors": lambda u, _: np.ones(len(u))},
+    "Covariance given every trend": {
+        f"{each}.mean_model": lambda fit: fit.model.free for each in ("dependence", "rivals")
+    },
+    "Covariates scale only the nugget": {
+        "dependence.nugget_factors": lambda u, _: np.ones(len(u))
+    },
     "Two steps a round for dependent rows": {"covariance.Correlated.enough_steps": np.inf},
     "Design effect on the noise": {"fit.design_effect": lambda *_: 1.0},
     "Evidence discounted by cluster scores": {

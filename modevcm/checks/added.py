@@ -51,7 +51,7 @@ class Added:
         """That of adding some of the columns."""
         block = np.ix_(some, some)
         return f_test(
-            self.information[block], self.score[some], self.variance[block], self.freedom, False
+            self.information[block], self.score[some], self.variance[block], self.freedom
         )
 
     def coefficients(self, some: Integers) -> tuple[Matrix, Vector]:

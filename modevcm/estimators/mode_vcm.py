@@ -88,7 +88,7 @@ class ModeVCM(VaryingCoefficientRegressor):
     groups : str or int, optional
         A column of ``X`` that labels each row's subject. The curves are then those of a
         typical subject, and a prediction is for a new one. It is no covariate, and
-        ``predict`` does not need it. Under 20 subjects, a warning says so.
+        ``predict`` does not need it. Under 10 subjects, a warning says so.
     time : str or int, optional
         A column of numbers or dates that orders the rows, if the index does not; with
         ``groups``, each subject's rows. A fit that has a time looks for dependence between

@@ -16,7 +16,7 @@ from modevcm.inputs.cycle import Cycle
 from modevcm.inputs.index import IndexScale
 from modevcm.inputs.messages import listing, quote, warn
 
-FEW_SUBJECTS = 20
+FEW_SUBJECTS = 10
 
 
 def suggestion(wanted: Hashable, names: list[Hashable]) -> str:

@@ -12,6 +12,7 @@ from modevcm.core.mode_vcm.robust import robust_scale, subsample
 from modevcm.core.mode_vcm.rounding import interval_kernel, noise_behind
 
 BANDWIDTHS = 1.2 ** np.arange(10)  # from 1 to about 5 robust scales
+FEW_ERRORS = 200  # independent ones, which it takes to choose the narrowest bandwidth
 
 
 @dataclass(frozen=True)
@@ -43,13 +44,19 @@ def calibrate(rough: Kernel, errors: Vector) -> Kernel:
     return replace(rough, height=1 / (slope * variance), rho=weights.mean() / slope)
 
 
-def choose_kernel(errors: Vector, unit: float, step: float = 0.0) -> Kernel:
-    """The most precise kernel for the errors, each over its row's scale, which is ``unit``."""
+def choose_kernel(errors: Vector, unit: float, step: float = 0.0, deff: float = 1.0) -> Kernel:
+    """The most precise kernel for the errors, each over its row's scale, which is ``unit``.
+
+    The n errors have the design effect ``deff``. The errors of a few subjects lie in clumps,
+    and a kernel that fits one clump would only seem precise. So the bandwidth is at least
+    √(``FEW_ERRORS`` deff / n) scales, or deff scales if that is less.
+    """
     fine = np.clip(robust_scale(errors), step / 2, unit)  # under the unit only on a heap
     rough = Kernel(
         unit, 0.0, step, noise_behind(subsample(errors), step, unit) if step else 0.0
     )
-    h = choose_bandwidth(subsample(errors), np.maximum(fine * BANDWIDTHS, step))
+    least = min(deff, np.sqrt(FEW_ERRORS * deff / len(errors)), BANDWIDTHS[-1])
+    h = choose_bandwidth(subsample(errors), np.maximum(fine * BANDWIDTHS.clip(least), step))
     return calibrate(replace(rough, bandwidth=h), errors)
 
 

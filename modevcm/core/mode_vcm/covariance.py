@@ -6,6 +6,7 @@ Rows lie along the last axis of every array of scores.
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -39,6 +40,8 @@ class Dependence:
 
 class Independence:
     """Each row's error is its own."""
+
+    enough_steps: ClassVar[float] = np.inf  # of reweighting, each of which climbs the objective
 
     def equations(
         self, Pi: DesignMatrix, fitted: Vector, errors: Vector, information: Vector
@@ -79,7 +82,13 @@ class Correlated(Independence):
     """The errors of the ``visits``, each times its ``root``, have covariance R.
 
     The precision is a row's expected information. It is zero for an outlier, which is no visit.
+
+    Reweighting under R climbs no objective. If R takes over some of a curve, the residuals
+    outgrow the kernel, and further steps would wander. So ``irls`` stops after
+    ``enough_steps``, and the next round renews the kernel.
     """
+
+    enough_steps: ClassVar[float] = 2
 
     components: Components
     visits: Visits

@@ -51,12 +51,17 @@ def first_choice(
     if declared := first.visits.kind == "subjects":
         levels = subject_means(first.visits, errors, squares.row_weights)
         squares, errors = replace(squares, y=z - levels), errors - levels
-    rivals = find_rivals(fit, squares, errors, groupings[declared:])
+    # A short drift that was scaled unlike the nugget could gain by fitting the rows' scales.
+    alike = [replace(g, visits=replace(g.visits, spread=1, noisiness=1)) for g in groupings]
+    rivals = find_rivals(fit, squares, errors, alike[declared:])
     adopted = next((each for each in rivals if each.is_convincing), None)
-    chosen, working = (adopted.fit, adopted.working) if adopted else (fit, None)
+    chosen, working = adopted.fit if adopted else fit, None
     if declared:  # a bend in a subject's covariate must not claim the subjects' differences
         working = of_subjects(first, chosen, mean_model(chosen) & chosen.model.span[:, :1], z)
     elif adopted:
+        same = next(g for g in groupings if g.visits.kind == adopted.working.visits.kind)
+        start = replace(same, components=adopted.working.components)
+        working = tuned(start, chosen, mean_model(chosen), z)
         rivals = [each for each in rivals if each.slow]
     for each in rivals:
         visits = each.working.visits

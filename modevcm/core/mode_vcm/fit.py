@@ -100,7 +100,7 @@ def fit_mode(
             errors, noisy = fit.errors / scales.rows, scales.among(usual)
             unit, sound = ties.scale(errors[noisy], noisy), scales.among(without(sample, bad))
             trusted = trusted_rows(fit, scales, visits)  # spared by the kernel (subjects.py)
-            kernel = choose_kernel(errors[without(sound, trusted)], unit, ties.step)
+            kernel = choose_kernel(errors[without(sound, trusted)], unit, ties.step, deff)
             loss = kernel_loss(y, kernel, scales.rows, weights * np.where(bad, mallows**2, 1))
             # 5. Where narrow kernels disagree with it, move the fit to their peak (shift.py).
             shift = choose_shift(fit.design, errors, scales, sound, kernel, deff)

@@ -51,10 +51,10 @@ def runs_of(x: Matrix, series: Visits) -> Integers:
     """
     x = x[series.rows]
     changes = np.append(False, np.any(x[1:] != x[:-1], axis=1))
-    by_chance = np.any(x != x[np.random.default_rng(0).permutation(len(x))], axis=1)
-    return changes.cumsum() * (
-        series.waits[changes].all() and changes.mean() < by_chance.mean() / 2
-    )
+    if changes.mean() > 0.5 or not series.waits[changes].all():
+        return np.zeros(len(x), dtype=int)
+    by_chance = np.any(x != np.random.default_rng(0).permutation(x), axis=1)
+    return changes.cumsum() * (changes.mean() < by_chance.mean() / 2)
 
 
 def possible_groupings(
@@ -69,13 +69,14 @@ def possible_groupings(
     u, basis, n = design.u, design.bases.parts[0], len(design.u)
     time = visits.time[np.argsort(visits.rows)]
     series, by_index = Visits.along(time, "time"), Visits.along(u, "index")
-    if FEWEST_TIMES < len(series.times) <= n / (1 + visits.is_panel):
+    tied = (len(visits.times) if visits.is_panel else n) / 2  # so few times are shared
+    if FEWEST_TIMES < len(series.times) <= (tied if visits.is_panel else n):
         yield series
-    if FEWEST_TIMES < len(by_index.times) <= n / 2 and not basis.cyclic and np.any(time != u):
+    if FEWEST_TIMES < len(by_index.times) <= tied and not basis.cyclic and np.any(time != u):
         yield by_index
     runs = {(each := runs_of(design.X[:, t], series)).tobytes(): (t[0], each) for t in terms}
     for column, subject in runs.values():
-        if subject[-1] >= FEWEST_SETS:
+        if FEWEST_SETS <= subject[-1] <= tied:
             yield replace(series, subject=subject, kind=column)
     sets = near_replicates(basis.transform(u), design.X)
     if FEWEST_SETS <= sets.max() < (1 - COMMON / 2) * n and not visits.is_panel:

@@ -120,20 +120,22 @@ class Estimate:
 def irls(design: Design, model: Model, loss: Loss, residuals: Vector) -> Estimate:
     """Fit a model, from the residuals of any earlier fit. The model's prior acts as a ridge.
 
-    The fit counts as converged once a step is under the loss's tolerance.
+    The fit counts as converged once a step is under the loss's tolerance, or after the working
+    covariance's ``enough_steps``. Whether dependent rows have settled is judged between rounds.
 
     Under limits the weights can understate the loss's curvature, and full steps would swing
     between two fits for ever. So each swing halves the share of a step that is taken.
     """
     Pi, prior = design.matrix(model.free), model.precision[model.free]
     share, step = 1.0, np.zeros(len(residuals))
-    for _ in range(MAX_STEPS):
+    for count in range(1, MAX_STEPS + 1):
         weights, moves = loss.linearise(residuals)
         gram, moment = loss.equations(Pi, residuals, weights, moves)
         coef = solve(gram, moment, prior / loss.rho)
         reached = loss.y - Pi @ coef
         before, step = step, reached - residuals
-        if converged := bool(weights @ step**2 < loss.tolerance):
+        still = bool(weights @ step**2 < loss.tolerance)
+        if converged := still or count == loss.working.enough_steps:
             break
         if weights @ (step * before) < -SWING * (weights @ before**2):
             share /= 2

@@ -18,6 +18,7 @@ from modevcm.core.mode_vcm.covariance import Correlated
 from modevcm.core.mode_vcm.design import Design
 from modevcm.core.mode_vcm.irls import Estimate, Loss, irls, select_and_fit
 from modevcm.core.mode_vcm.model import Model
+from modevcm.core.mode_vcm.robust import SAMPLE_SIZE
 from modevcm.core.mode_vcm.steps import FEWEST_ROWS, STEP_PENALTY, likely_steps
 
 MOST_KNOTS = 600
@@ -158,6 +159,8 @@ def refine(fit: Estimate, loss: Loss) -> Estimate:
             needed = np.where(fit.model.labels[:p] == VARYING, SUGGESTIVE, CONVINCING)
             gains = missing_detail(fit, loss) - needed[:, None]
             gains *= np.arange(gains.shape[1]) <= finest[:, None]
+        # A stretch can be shorter than a window, so in a small table we always look for steps.
+        waiting[0] &= gains[0].max() > 0 or len(u) <= SAMPLE_SIZE
         j = 0 if waiting[0] else int(np.argmax(gains.max(axis=1) * waiting))
         if not waiting[j] or (j and gains[j].max() <= 0):
             break

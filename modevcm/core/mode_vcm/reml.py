@@ -21,6 +21,7 @@ Likelihood = Callable[[Components], float]
 PENALTY = 4.5  # in log likelihood. A needless AR(1) part gains this about once in 300 times
 LEAST = 1e-4  # of a variance
 NUGGET_PRIOR = 0.01  # the nugget's prior density is exp(-NUGGET_PRIOR / nugget)
+WORKING_RANGE = 0.1  # of a series' span. Beyond it, too few errors are independent to fit by
 GUESSES = (0.2, 0.5), (0.7, 0.5), (0.7, 6), (0.1, 6), (0.2, 40)  # AR(1) shares; ranges in steps
 
 
@@ -57,16 +58,19 @@ def mean_model(fit: Estimate) -> Mask:
     return entries
 
 
-def longest_range(visits: Visits) -> float:
-    """A single series must forget a few times, or its errors would pass for a level."""
-    return max(np.ptp(visits.time) / (0.1 if visits.is_panel else 3), 2 * visits.step)
+def longest_range(visits: Visits, share: float = WORKING_RANGE) -> float:
+    """A series must forget within a ``share`` of its span, or its errors pass for a level."""
+    return max(np.ptp(visits.time) * (10 if visits.is_panel else share), 2 * visits.step)
 
 
-def maximise(likelihood: Likelihood, start: Components, visits: Visits) -> Components:
+def maximise(
+    likelihood: Likelihood, start: Components, visits: Visits, share: float = WORKING_RANGE
+) -> Components:
     """The best R that has the same parts as ``start``, under a weak prior on the nugget.
 
     With more terms than subjects, the likelihood alone can take the nugget to zero. The fit
-    would then trust the differences within a subject without limit.
+    would then trust the differences within a subject without limit. The ``share`` is that of
+    ``longest_range``.
     """
     # Near a random walk the data fixes the AR(1) variance per step, but not its total.
     step = visits.step or 1.0
@@ -74,7 +78,7 @@ def maximise(likelihood: Likelihood, start: Components, visits: Visits) -> Compo
     first = start.serial**0.5 if start.start is None else start.start
     series = start.nugget**0.5, per_step**0.5, np.log(start.range / step) / 4
     x = np.array([*series, start.intercept, start.tilt, start.slope, first, start.raw / 4])
-    longest = np.log(max(longest_range(visits) / step, 1)) / 4
+    longest = np.log(max(longest_range(visits, share) / step, 1)) / 4
     lowest = np.array([LEAST**0.5, LEAST, np.log(0.1) / 4, LEAST, -30, LEAST, LEAST**0.5, 0])
     highest = np.array([30, 30, longest, 30, 30, 30, 30, 1 / 4])
     serial, panel, fans = start.serial > 0, start.intercept > 0, np.ptp(visits.spread) > 1e-9
@@ -117,10 +121,13 @@ def likelihood_of(working: Correlated, fit: Estimate, entries: Mask, z: Vector) 
     return restricted_likelihood(working, Pi, z, prior)
 
 
-def tuned(working: Correlated, fit: Estimate, entries: Mask, z: Vector) -> Correlated:
-    """A working covariance with the best sizes of its own parts, by ``likelihood_of``."""
+def tuned(
+    working: Correlated, fit: Estimate, entries: Mask, z: Vector, share: float = WORKING_RANGE
+) -> Correlated:
+    """A working covariance with the components that ``maximise`` its ``likelihood_of``."""
     likelihood = likelihood_of(working, fit, entries, z)
-    return replace(working, components=maximise(likelihood, working.components, working.visits))
+    best = maximise(likelihood, working.components, working.visits, share)
+    return replace(working, components=best)
 
 
 def of_subjects(working: Correlated, fit: Estimate, entries: Mask, z: Vector) -> Correlated:

@@ -6,6 +6,7 @@ and each has γ integrated out. Chapter 17 derives the comparison.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -16,13 +17,21 @@ from modevcm.core.mode_vcm.components import Components
 from modevcm.core.mode_vcm.covariance import Correlated
 from modevcm.core.mode_vcm.irls import Estimate, Loss, select_and_fit
 from modevcm.core.mode_vcm.refinement import basis_of, move_to_level
-from modevcm.core.mode_vcm.reml import PENALTY, first_guesses, mean_model, tuned
+from modevcm.core.mode_vcm.reml import (
+    PENALTY,
+    WORKING_RANGE,
+    first_guesses,
+    maximise,
+    mean_model,
+    tuned,
+)
 
 STIFF = 3  # functions of each curve, besides its steps, with which a stiff rival starts
 PROMISING = 1.5  # in log likelihood: what a guess at R must gain on the residuals, to be fitted
-CONCEIVABLE = -12.0  # the same, if the guess must also explain the intercept's wiggles
+CONCEIVABLE = -8.0  # the same, if the guess must also explain the intercept's wiggles
+FEW_SETS = 10  # for each degree of freedom that the fit has spent
 DECISIVE, IN_RUNS = 7.0, 1.0  # log Bayes factors above which the fit adopts shared noise
-SLOW = 0.05  # of the span: the coarsest basis can follow a drift with a longer range
+SLOW, SLOWEST = 0.025, 1 / 3  # of the span: the ranges of a drift that a curve can follow
 
 
 @dataclass(frozen=True)
@@ -97,30 +106,35 @@ def starting_points(
     """The rivals that are worth fitting: whether each is stiff, its first R, and its first γ.
 
     Shared noise may show in the ``errors`` that the fit has left. Or the curves may have soaked
-    it up, and then it shows only beside *stiff* curves. A few guesses at R, which cost next to
-    nothing, spare most tables of independent rows either fit.
+    it up, and then it shows only beside *stiff* curves. So the errors are tried as they are,
+    and with the intercept's wiggles added, against what those wiggles cost the fit. Neither
+    try involves Π, so both cost next to nothing. The second is rough, and gets the benefit of
+    half a unit for each of the intercept's degrees of freedom. If sets of rows are few, any
+    term's curve can soak up their shocks, and the stiff rival is always fitted.
     """
-    basis, model = basis_of(fit, 0), fit.model
-    base = Components(0.7, intercept=0.7) if grouping.visits.is_panel else Components()
-    guesses = [replace(grouping, components=R) for R in first_guesses(base, grouping.visits)]
+    basis, model, visits = basis_of(fit, 0), fit.model, grouping.visits
+    base = Components(0.7, intercept=0.7) if visits.is_panel else Components()
     independent, entries = misfit(grouping, errors), mean_model(fit)
 
-    def best_guess(left: Vector) -> tuple[float, Correlated]:
-        misfits = [misfit(each, left) for each in guesses]
-        return independent - min(misfits), guesses[int(np.argmin(misfits))]
+    def gain(left: Vector, R: Components) -> float:
+        return independent - misfit(replace(grouping, components=R), left)
 
-    gain, guess = best_guess(errors)
-    if gain > PROMISING:
-        yield False, guess, entries
+    guess = max(first_guesses(base, visits), key=partial(gain, errors))
+    if gain(errors, guess) > PROMISING:
+        yield False, replace(grouping, components=guess), entries
     leading = np.cumsum(model.span, axis=1) <= STIFF + len(basis.steps)
-    wiggles, gain = model.free & ~leading, -np.inf
-    wiggles[1:] = False
-    if fit.degrees_of_freedom[0] > STIFF + len(basis.steps) + 2:
-        gain, guess = best_guess(errors + fit.design.matrix(wiggles) @ fit.gamma[wiggles])
+    wiggles, freedom = model.free & ~leading, fit.degrees_of_freedom
+    wiggles[1:], worthwhile = False, 1 < len(visits.subjects) < FEW_SETS * freedom.sum()
+    if freedom[0] > STIFF + len(basis.steps) + 2:
+        stiff = partial(gain, errors + fit.design.matrix(wiggles) @ fit.gamma[wiggles])
+        guess = max(first_guesses(base, visits), key=stiff)
+        best = stiff(maximise(stiff, guess, visits) if basis.level else guess)
         roughness = float(model.precision[wiggles] @ fit.gamma[wiggles] ** 2)
-        gain += occam_factor(fit, wiggles) + roughness / 2  # which the wiggles no longer cost
-    if gain > CONCEIVABLE or basis.level or grouping.visits.kind != "time":
-        yield True, guess, entries & leading
+        worthwhile |= (
+            best + occam_factor(fit, wiggles) + roughness / 2 + freedom[0] / 2 > CONCEIVABLE
+        )
+    if worthwhile:
+        yield True, replace(grouping, components=guess), entries & leading
 
 
 def find_rivals(
@@ -129,9 +143,9 @@ def find_rivals(
     """Explain a fit's working response by shared noise, in each promising way, the best first.
 
     ``squares`` is the least-squares loss of that response, and ``errors`` are its residuals. A
-    rival starts with no curve, and alternates twice between choosing R and choosing the labels
-    and priors. A stiff one also gives up the intercept's finer basis. One that keeps the finer
-    basis has two explanations, and pays a ``PENALTY`` for the second.
+    rival starts with no covariate's curve, and alternates twice between choosing R and choosing
+    the labels and priors. A stiff one also gives up the intercept's curve and its finer basis.
+    One that keeps a finer basis has two explanations, and pays a ``PENALTY`` for the second.
     """
     found, basis, independent = [], basis_of(fit, 0), None
     for grouping in groupings:
@@ -140,9 +154,12 @@ def find_rivals(
             if stiff:
                 design, model = move_to_level(fit, 0, 0, basis.steps)
             curves = (model.labels == VARYING) & model.allowed[:, CONSTANT]
+            curves[0] &= stiff
             trial, model = fit, replace(model, labels=np.where(curves, CONSTANT, model.labels))
             for _ in range(2):
-                working = tuned(working, trial, entries, squares.y)
+                working = tuned(
+                    working, trial, entries, squares.y, SLOWEST if stiff else WORKING_RANGE
+                )
                 trial = select_and_fit(design, model, replace(squares, working=working), errors)
                 model, entries = trial.model, mean_model(trial)
             independent = independent or log_evidence(

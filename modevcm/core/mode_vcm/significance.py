@@ -28,7 +28,11 @@ def residual_freedom(fit: Estimate) -> float:
 
 
 def f_test(
-    information: Matrix, score: Vector, variance: Matrix, freedom: float, by_subject: bool
+    information: Matrix,
+    score: Vector,
+    variance: Matrix,
+    freedom: float,
+    by_subject: bool = False,
 ) -> float:
     """The p-value of some coefficients, whose score has shown this ``variance``.
 
@@ -61,7 +65,12 @@ def level_contrasts(S: Matrix, linear: Matrix, width: int) -> Data:
 
 
 def term_tests(
-    gram: Matrix, moment: Vector, middle: Matrix, model: Model, freedom: float, by_subject: bool
+    gram: Matrix,
+    moment: Vector,
+    middle: Matrix,
+    model: Model,
+    freedom: float,
+    by_subject: bool = False,
 ) -> Matrix:
     """For each term, given the others in ``model``: p-values of any effect and a varying one.
 
