@@ -49,8 +49,8 @@ def load(name):
 
 
 def same_layout(answers):
-    """The answers without later attributes, a plot's first panel, or the bend check's panel."""
-    moved = re.compile(r"bends_|limits_|panel \d+: (intercept: |.*\smode\b|bend$)")
+    """The answers without later attributes, a plot's first panel, or a cured check's panel."""
+    moved = re.compile(r"bends_|limits_|panel \d+: (intercept: |.*\smode\b|(bend|twins)$)")
     kept = [name for name in answers if not moved.match(name)]
     return {
         f"{k} {n.partition(': ')[2]}" if "panel " in n else n: answers[n]
@@ -82,8 +82,8 @@ def assert_same_answers(fit, answers, expected):
                 assert_allclose(*map(ast.literal_eval, knots), rtol=1e-12)
             elif name == "checks_":  # a row for each later check follows, which does not apply
                 assert values.startswith(expected[name][:-1])
-            elif name == "panels":  # a bend has no panel of diagnostics now
-                assert values == expected[name].replace("'bend', ", "")
+            elif name == "panels":  # bends and twins have no panel of diagnostics now
+                assert values == re.sub("'bend', |, 'twins'", "", expected[name])
             elif name.endswith(": curved"):  # Rice's formula now runs over the drawn points
                 assert_allclose(values, expected[name], atol=1e-4)
             elif name == "table":

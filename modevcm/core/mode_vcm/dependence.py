@@ -8,6 +8,7 @@ from modevcm.core.arrays import Vector
 from modevcm.core.mode_vcm.components import Components, Visits, spread_out, totals
 from modevcm.core.mode_vcm.covariance import Correlated
 from modevcm.core.mode_vcm.irls import Estimate, Loss
+from modevcm.core.mode_vcm.refinement import basis_of
 from modevcm.core.mode_vcm.reml import mean_model, of_subjects, tuned
 from modevcm.core.mode_vcm.rivals import find_rivals
 from modevcm.core.mode_vcm.robust import OUTLIER, local_sizes
@@ -46,27 +47,32 @@ def first_choice(
 
     Declared subjects, which come first among the ``groupings``, are always adopted. Shocks that
     cross the subjects are sought once each subject's level is taken out, and become the rival.
+    Failing those, the subjects themselves may explain the detail of a refined intercept.
     """
-    z, first = squares.y, groupings[0]
+    z, first, levels = squares.y, groupings[0], 0 * errors
     if declared := first.visits.kind == "subjects":
         levels = subject_means(first.visits, errors, squares.row_weights)
-        squares, errors = replace(squares, y=z - levels), errors - levels
     # A short drift that was scaled unlike the nugget could gain by fitting the rows' scales.
     alike = [replace(g, visits=replace(g.visits, spread=1, noisiness=1)) for g in groupings]
-    rivals = find_rivals(fit, squares, errors, alike[declared:])
-    adopted = next((each for each in rivals if each.is_convincing), None)
-    chosen, working = adopted.fit if adopted else fit, None
+    rivals = find_rivals(fit, replace(squares, y=z - levels), errors - levels, alike[declared:])
+    winners = [each for each in rivals if each.is_convincing]
+    if declared and not winners and basis_of(fit, 0).level:
+        own = find_rivals(fit, squares, errors, alike[:1])
+        fit = next((each.fit for each in own if each.is_convincing), fit)
+    chosen, working, best = (
+        (winners[0].fit, None, winners[0].evidence) if winners else (fit, None, 0)
+    )
     if declared:  # a bend in a subject's covariate must not claim the subjects' differences
         working = of_subjects(first, chosen, mean_model(chosen) & chosen.model.span[:, :1], z)
-    elif adopted:
-        same = next(g for g in groupings if g.visits.kind == adopted.working.visits.kind)
-        start = replace(same, components=adopted.working.components)
+    elif winners:
+        same = next(g for g in groupings if g.visits.kind == winners[0].working.visits.kind)
+        start = replace(same, components=winners[0].working.components)
         working = tuned(start, chosen, mean_model(chosen), z)
         rivals = [each for each in rivals if each.slow]
     for each in rivals:
         visits = each.working.visits
         regular = np.isclose(visits.waits, visits.step).mean() > 0.5
-        if each.evidence + SERIES_ODDS * regular > (adopted.evidence if adopted else 0):
+        if each.evidence + SERIES_ODDS * regular > best:
             return chosen, working, each.working
     return chosen, working, None
 

@@ -63,5 +63,7 @@ def likely_steps(fit: Estimate, loss: Loss, j: int) -> Vector:
     z2 = sizes**2 / (variance_before + variance_after)
     z2 /= np.maximum(np.median(z2, axis=1, keepdims=True) / MEDIAN_CHI_SQUARED, 0.5)
     peaks = find_peaks(np.pad(z2.max(axis=0), 1), prominence=2 * (np.log(n) + STEP_PENALTY))[0]
-    gaps = gaps[peaks - 1][(sizes[0] > ABRUPT * sizes.max(axis=0))[peaks - 1]]
+    beside, size = sizes[0, peaks - 1], sizes[:, peaks - 1].max(axis=0)
+    # The ripples around a large step can look like small ones, which must wait for the refit.
+    gaps = gaps[peaks - 1][(beside > ABRUPT * size) & (size > size.max(initial=0) / 2)]
     return (u[gaps - 1] + u[gaps]) / 2

@@ -8,13 +8,15 @@ from dependent_designs import autoregression
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import linalg, optimize, stats
 
+from modevcm.checks.neighbours import autocorrelation
 from modevcm.core.mode_vcm.banded import DesignMatrix, Term
 from modevcm.core.mode_vcm.components import Components, Visits
 from modevcm.core.mode_vcm.covariance import Correlated, Independence
 from modevcm.core.mode_vcm.model import Known
-from modevcm.core.mode_vcm.reml import autocorrelation, choose_components, restricted_likelihood
+from modevcm.core.mode_vcm.reml import first_guesses, maximise, restricted_likelihood
+from modevcm.core.mode_vcm.rivals import misfit
 from modevcm.core.mode_vcm.search import cluster_inflation
 from tests.core.mode_vcm.parts import model_with
 
@@ -79,16 +81,66 @@ def test_the_restricted_likelihood_is_a_normal_density(parts):
     assert ours == pytest.approx(law.logpdf(z[working.visits.rows]))
 
 
-def test_the_equations_and_the_scores_are_those_of_generalised_least_squares(parts):
+def test_the_equations_are_those_of_generalised_least_squares(parts):
     working, Pi, X, covariance = parts
     rows, errors = working.visits.rows, np.random.default_rng(1).normal(size=40)
     gram, moment = working.equations(Pi, np.zeros(40), errors, working.precision)
     assert_allclose(gram, X.T @ np.linalg.solve(covariance, X))
     each = X.T * np.linalg.solve(covariance, errors[rows])
     assert_allclose(moment, each.sum(axis=1))
-    sums = np.array([each[:, working.visits.subject == s].sum(axis=1) for s in range(6)])
-    scores = working.cluster_scores(Pi, working.precision * errors)
-    assert_allclose(scores @ scores.T, 6 * np.cov(sums.T))
+
+
+def test_the_subjects_scores_are_those_of_bell_and_mccaffrey():
+    rng = np.random.default_rng(3)
+    visits, X, errors = (
+        some_visits(rng, 120, 20),
+        rng.normal(size=(120, 3)),
+        rng.normal(size=120),
+    )
+    working = Correlated(FULL, visits, 1 / visits.noisiness[np.argsort(visits.rows)])
+    whiten = np.linalg.inv(np.linalg.cholesky(dense(FULL, visits)))
+    Z, z = whiten @ X[visits.rows], whiten @ errors[visits.rows]
+    left = np.eye(120) - Z @ np.linalg.pinv(Z)
+    expected = [
+        Z[own].T @ np.linalg.solve(linalg.sqrtm(left[np.ix_(own, own)]), (left @ z)[own])
+        for own in np.equal.outer(np.unique(visits.subject), visits.subject)
+    ]
+    found = working.subject_scores(columns(X), errors, np.zeros(3))
+    assert_allclose(found.T, expected, atol=1e-4)
+
+
+@given(st.integers(0, 1000), st.sampled_from([1, 6]))
+def test_a_rival_adds_the_variance_of_its_shared_noise(seed, subjects):
+    rng, parts = np.random.default_rng(seed), Components(0.3, 0.5, 0.2, intercept=0.6)
+    visits, X = some_visits(rng, subjects=subjects), rng.normal(size=(40, 3))
+    rival = Correlated(parts, visits, rng.uniform(0.5, 2, 40))
+    shared = dense(replace(parts, nugget=0), visits) / np.outer(rival.root, rival.root)
+    weighted = (X * rival.precision[:, None])[visits.rows]
+    root = rival.beyond(Independence(), columns(X))
+    assert_allclose(root @ root.T, weighted.T @ shared @ weighted, atol=1e-8)
+    assert_allclose(rival.beyond(rival, columns(X)), 0)
+
+
+def test_the_misfit_is_a_normal_density_at_its_best_scale(parts):
+    working, _, _, covariance = parts
+    errors = np.random.default_rng(1).normal(size=(2, 40))
+
+    def least(each):
+        law = lambda log: stats.multivariate_normal(cov=np.exp(log) * covariance)  # noqa: E731
+        return optimize.minimize_scalar(
+            lambda log: -law(log).logpdf(each[working.visits.rows])
+        ).fun
+
+    ours = misfit(working, errors[0]) - misfit(working, errors[1])
+    assert ours == pytest.approx(least(errors[0]) - least(errors[1]), abs=1e-5)
+
+
+@given(st.floats(0.1, 10), st.sampled_from(KINDS))
+def test_larger_errors_have_a_larger_covariance(factor, kind):
+    visits = some_visits(np.random.default_rng(0))
+    assert_allclose(
+        dense(kind.times(factor), visits), factor**2 * dense(kind, visits), atol=1e-9
+    )
 
 
 def test_independence_is_the_covariance_whose_r_is_the_identity():
@@ -109,7 +161,9 @@ def test_the_likelihood_recovers_serial_errors_under_a_nugget():
     z = 0.8 * autoregression(n, [np.exp(-1 / 10)], rng) + 0.6 * rng.normal(size=n)
     working = Correlated(Components(), visits, ones)
     likelihood = restricted_likelihood(working, columns(ones[:, None]), z, np.ones(1))
-    found = choose_components(likelihood, visits)
+    found = maximise(
+        likelihood, max(first_guesses(Components(), visits), key=likelihood), visits
+    )
     assert_allclose([found.nugget, found.serial, n * found.range], [0.36, 0.64, 10], rtol=0.2)
 
 

@@ -33,7 +33,7 @@ def posterior(fit, offsets=0.0, rounding=0.0):
     gram, moment = Pi.normal_equations(fit.loss.y, fit.weights)
     products = Pi.normal_equations(np.full(Pi.n, offsets), fit.weights)[1][:, None]
     fit = replace(fit, quadratic=(gram, moment, products))
-    return Quadratic.of(fit, 1, rounding).posterior(fit.model)
+    return Quadratic.of(fit, rounding).posterior(fit.model)
 
 
 def test_without_a_prior_the_sandwich_is_the_hc2_covariance_of_least_squares(problem):

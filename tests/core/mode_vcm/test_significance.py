@@ -51,3 +51,10 @@ def test_a_terms_tests_are_the_wald_tests_of_its_regression():
     found = term_tests(gram, y @ Pi, gram, model, 30)[1]
     constant, trend, average = last(0, 2), last(0, 2, 3), last(0, 3, 2)
     assert found == pytest.approx([4 / (1 / constant + 1 / average + 2 / trend), trend])
+
+
+def test_by_subject_each_direction_has_its_own_design_effect_and_costs_freedom():
+    score, variance = np.array([4.0, 1.0]), np.diag([4.0, 0.5])
+    F, unadjusted = (16 / 4 + 1) / 2, (16 + 1) / 2
+    found = f_test(np.eye(2), score, variance, 20, by_subject=True)
+    assert found == pytest.approx(stats.f.sf(F, 2, 20 * F / unadjusted))

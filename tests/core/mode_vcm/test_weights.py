@@ -33,6 +33,8 @@ def test_even_weights_draw_each_row_once():
 
 def test_the_few_cluster_scores_of_weighted_rows_have_the_products_of_all(problem):
     design, model, loss, _ = problem
-    few = Weighted().cluster_scores(design.matrix(model.free), loss.y)
+    few = Weighted().cluster_scores(
+        design.matrix(model.free), loss.y, model.precision[model.free]
+    )
     each = dense(design, model).T * loss.y
     assert_allclose(few @ few.T, each @ each.T, atol=1e-7)
