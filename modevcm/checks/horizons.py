@@ -89,7 +89,7 @@ def has_its_mean(fit: Estimate, visits: Visits) -> Mask:
 def check_within_between(solution: Solution, data: Training) -> Finding | None:
     """The term whose local mean adds most, among those that allowing for dependence moves."""
     fit, result, working = solution.last, solution.result, solution.last.loss.working
-    if not isinstance(working, Correlated) or working.visits.kind not in ("subjects", "time"):
+    if not isinstance(working, Correlated) or working.visits.kind in ("index", "replicates"):
         return None
     model, visits, entries = fit.model, solution.visits, mean_model(fit)
     counts = np.where(model.labels == VARYING, LEADING, 1)

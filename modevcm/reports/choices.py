@@ -112,7 +112,8 @@ def modal_choices(
             f"{found.n_subjects} in {schema.groups}; {found.subject:.0%} of the "
             "noise is a random intercept and slope"
         )
-    if not clock or found.kind not in ("subjects", "time"):
+    in_runs = isinstance(found.kind, int) and found.serial > 0.1  # a drift within each run
+    if not clock or not (found.kind in ("subjects", "time") or in_runs):
         return facts
     name, dates = clock.scale.name, clock.scale.origin is not None
     length = (
