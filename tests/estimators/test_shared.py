@@ -110,3 +110,9 @@ def test_more_terms_than_subjects_do_not_take_the_nugget_to_zero():
         X = X.assign(u=rng.random(24), id=np.arange(24) // 3)
         y = X["a"] + X["u"] + rng.normal(0, 0.5, 24) + rng.normal(0, 0.3, 8)[X["id"]]
         assert abs(y - fitted(X, y).predict(X)).max() < np.ptp(y)
+
+
+def test_shocks_that_shops_share_widen_the_band_without_any_daily_covariate():
+    X, y = designs.shocks("shops that share their days")
+    fit = fitted(X[["u", "x", "id"]], y - 0.4 * X["real"])
+    assert "Doubt" in fit.summary().facts and fit.n_knots_ < 20

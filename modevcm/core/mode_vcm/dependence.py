@@ -14,7 +14,7 @@ from modevcm.core.mode_vcm.rivals import find_rivals
 from modevcm.core.mode_vcm.robust import OUTLIER, local_sizes
 from modevcm.core.mode_vcm.scale import Scales
 
-SERIES_ODDS = 5.0  # the log prior odds of a rival, if the rows come at regular times
+SERIES_ODDS = 5.0  # the log prior odds of a rival, if single rows come at regular times
 NEGLIGIBLE = 1e-3  # of the largest row weight. The other rows choose R with equal say
 READING_ERROR = 0.25  # the least nugget of near-replicates, over the variance that they share
 
@@ -59,20 +59,18 @@ def first_choice(
     if declared and not winners and basis_of(fit, 0).level:
         own = find_rivals(fit, squares, errors, alike[:1])
         fit = next((each.fit for each in own if each.is_convincing), fit)
-    chosen, working, best = (
-        (winners[0].fit, None, winners[0].evidence) if winners else (fit, None, 0)
-    )
+    chosen, working, best = winners[0].fit if winners else fit, None, 0.0
     if declared:  # a bend in a subject's covariate must not claim the subjects' differences
         working = of_subjects(first, chosen, mean_model(chosen) & chosen.model.span[:, :1], z)
     elif winners:
         same = next(g for g in groupings if g.visits.kind == winners[0].working.visits.kind)
         start = replace(same, components=winners[0].working.components)
         working = tuned(start, chosen, mean_model(chosen), z)
-        rivals = [each for each in rivals if each.slow]
+        rivals, best = [each for each in rivals if each.slow], winners[0].evidence
     for each in rivals:
         visits = each.working.visits
-        regular = np.isclose(visits.waits, visits.step).mean() > 0.5
-        if each.evidence + SERIES_ODDS * regular > best:
+        regular = visits.step and np.isclose(visits.waits, visits.step).mean() > 0.5
+        if each.evidence + SERIES_ODDS * bool(regular) > best:
             return chosen, working, each.working
     return chosen, working, None
 

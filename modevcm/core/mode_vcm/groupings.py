@@ -76,10 +76,10 @@ def possible_groupings(
         yield by_index
     runs = {(each := runs_of(design.X[:, t], series)).tobytes(): (t[0], each) for t in terms}
     for column, subject in runs.values():
-        if FEWEST_SETS <= subject[-1] <= tied:
+        if FEWEST_SETS <= subject[-1] + 1 <= tied:
             yield replace(series, subject=subject, kind=column)
     sets = near_replicates(basis.transform(u), design.X)
-    if FEWEST_SETS <= sets.max() < (1 - COMMON / 2) * n and not visits.is_panel:
+    if FEWEST_SETS <= sets.max() + 1 < (1 - COMMON / 2) * n and not visits.is_panel:
         yield replace(
             Visits.along(0 * u, "replicates"), rows=np.argsort(sets), subject=np.sort(sets)
         )

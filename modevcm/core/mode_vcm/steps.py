@@ -21,7 +21,7 @@ def shortest_stretch(residuals: Vector, loss: Loss) -> int:
     """
     share = np.mean(abs(residuals) > OUTLYING * loss.unit * loss.scale)
     rows = np.log(CHANCE / len(residuals)) / np.log(np.clip(share, 0.01, 0.5))
-    return max(int(rows), FEWEST_ROWS)
+    return max(int(np.ceil(rows)), FEWEST_ROWS)
 
 
 def window_means(sums: Matrix) -> tuple[Matrix, Matrix]:
