@@ -69,7 +69,7 @@ def possible_groupings(
     u, basis, n = design.u, design.bases.parts[0], len(design.u)
     time = visits.time[np.argsort(visits.rows)]
     series, by_index = Visits.along(time, "time"), Visits.along(u, "index")
-    tied = (len(visits.times) if visits.is_panel else n) / 2  # so few times are shared
+    tied = (len(visits.times) if visits.is_panel else n) / 2  # at most, if rows share their times
     if FEWEST_TIMES < len(series.times) <= (tied if visits.is_panel else n):
         yield series
     if FEWEST_TIMES < len(by_index.times) <= tied and not basis.cyclic and np.any(time != u):
@@ -78,8 +78,7 @@ def possible_groupings(
     for column, subject in runs.values():
         if FEWEST_SETS <= subject[-1] + 1 <= tied:
             yield replace(series, subject=subject, kind=column)
-    sets = near_replicates(basis.transform(u), design.X)
-    if FEWEST_SETS <= sets.max() + 1 < (1 - COMMON / 2) * n and not visits.is_panel:
-        yield replace(
-            Visits.along(0 * u, "replicates"), rows=np.argsort(sets), subject=np.sort(sets)
-        )
+    sets = np.arange(n) if visits.is_panel else near_replicates(basis.transform(u), design.X)
+    if FEWEST_SETS <= sets.max() + 1 < (1 - COMMON / 2) * n:
+        by_set = Visits.along(sets * 1.0, "replicates")
+        yield replace(by_set, subject=sets[by_set.rows], time=np.zeros(n))

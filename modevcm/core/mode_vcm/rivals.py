@@ -89,7 +89,7 @@ def log_evidence(fit: Estimate, working: Correlated) -> float:
     """
     model, freedom, credit = fit.model, fit.degrees_of_freedom[0], 0.0
     if basis_of(fit, 0).level and model.labels[0] == VARYING:
-        places = quantiles(np.unique(fit.design.u), int(freedom))
+        places = quantiles(np.unique(fit.design.u), max(int(freedom), 1))
         changes = abs(np.diff(fit.design.bases.curves(fit.gamma[:1], places)[:, 0])) + 1e-100
         credit = freedom * np.log(np.mean(changes**2) / changes.mean() ** 2 * 2 / np.pi) / 2
     roughness = np.sum(model.precision * fit.gamma**2)
