@@ -11,6 +11,7 @@ from scipy import stats
 from shared import DESIGNS, GRID, fitted
 
 from modevcm import ModeVCM
+from modevcm.datasets import load_airquality
 
 
 def results(kind, design, count):
@@ -116,3 +117,11 @@ def test_shocks_that_shops_share_widen_the_band_without_any_daily_covariate():
     X, y = designs.shocks("shops that share their days")
     fit = fitted(X[["u", "x", "id"]], y - 0.4 * X["real"])
     assert "Doubt" in fit.summary().facts and fit.n_knots_ < 20
+
+
+def test_a_curve_along_a_cross_section_is_no_drift_and_hides_no_effect():
+    air = load_airquality().dropna().astype({"Month": "category"})
+    fit = ModeVCM("Temp").fit(air[["Temp", "Wind", "Solar.R", "Month"]], air["Ozone"])
+    assert (
+        fit.effects_["Wind"] != "zero" and fit.anova(index=True).loc["Temp", "p_varying"] < 1e-6
+    )

@@ -10,11 +10,10 @@ from modevcm.core.mode_vcm.covariance import Correlated
 from modevcm.core.mode_vcm.irls import Estimate, Loss
 from modevcm.core.mode_vcm.refinement import basis_of
 from modevcm.core.mode_vcm.reml import mean_model, of_subjects, tuned
-from modevcm.core.mode_vcm.rivals import find_rivals
+from modevcm.core.mode_vcm.rivals import Rival, find_rivals
 from modevcm.core.mode_vcm.robust import OUTLIER, local_sizes
 from modevcm.core.mode_vcm.scale import Scales
 
-SERIES_ODDS = 5.0  # the log prior odds of a rival, if single rows come at regular times
 NEGLIGIBLE = 1e-3  # of the largest row weight. The other rows choose R with equal say
 READING_ERROR = 0.25  # the least nugget of near-replicates, over the variance that they share
 
@@ -42,8 +41,8 @@ def first_choice(
     """The fit whose bases to go on with, any covariance to adopt, and any rival to allow for.
 
     The arguments are those of ``find_rivals``. The best convincing rival is adopted. Another
-    one widens the bands and tests if it is likelier than the fit, or in a regular series if it
-    is not far less likely. Beside an adopted rival, only a slow drift can do so.
+    one widens the bands and tests if its ``prior_odds`` and evidence make it likelier than the
+    fit. Beside an adopted rival, only a slow drift can do so.
 
     Declared subjects, which come first among the ``groupings``, are always adopted. Shocks that
     cross the subjects are sought once each subject's level is taken out, and become the rival.
@@ -54,6 +53,12 @@ def first_choice(
         levels = subject_means(first.visits, errors, squares.row_weights)
     # A short drift that was scaled unlike the nugget could gain by fitting the rows' scales.
     alike = [replace(g, visits=replace(g.visits, spread=1, noisiness=1)) for g in groupings]
+
+    def rescaled(rival: Rival) -> Correlated:
+        """The rival's covariance, with a covariate's scale on the nugget alone once more."""
+        same = next(g for g in groupings if g.visits.kind == rival.working.visits.kind)
+        return replace(same, components=rival.working.components)
+
     rivals = find_rivals(fit, replace(squares, y=z - levels), errors - levels, alike[declared:])
     winners = [each for each in rivals if each.is_convincing]
     if declared and not winners and basis_of(fit, 0).level:
@@ -63,16 +68,10 @@ def first_choice(
     if declared:  # a bend in a subject's covariate must not claim the subjects' differences
         working = of_subjects(first, chosen, mean_model(chosen) & chosen.model.span[:, :1], z)
     elif winners:
-        same = next(g for g in groupings if g.visits.kind == winners[0].working.visits.kind)
-        start = replace(same, components=winners[0].working.components)
-        working = tuned(start, chosen, mean_model(chosen), z)
+        working = tuned(rescaled(winners[0]), chosen, mean_model(chosen), z)
         rivals, best = [each for each in rivals if each.slow], winners[0].evidence
-    for each in rivals:
-        visits = each.working.visits
-        regular = visits.step and np.isclose(visits.waits, visits.step).mean() > 0.5
-        if each.evidence + SERIES_ODDS * bool(regular) > best:
-            return chosen, working, each.working
-    return chosen, working, None
+    likely = (rescaled(each) for each in rivals if each.evidence + each.prior_odds > best)
+    return chosen, working, next(likely, None)
 
 
 def allow_for_dependence(

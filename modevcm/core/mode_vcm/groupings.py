@@ -69,7 +69,9 @@ def possible_groupings(
     u, basis, n = design.u, design.bases.parts[0], len(design.u)
     time = visits.time[np.argsort(visits.rows)]
     series, by_index = Visits.along(time, "time"), Visits.along(u, "index")
-    tied = (len(visits.times) if visits.is_panel else n) / 2  # at most, if rows share their times
+    tied = (
+        len(visits.times) if visits.is_panel else n
+    ) / 2  # at most, if rows share their times
     if FEWEST_TIMES < len(series.times) <= (tied if visits.is_panel else n):
         yield series
     if FEWEST_TIMES < len(by_index.times) <= tied and not basis.cyclic and np.any(time != u):

@@ -31,6 +31,7 @@ PROMISING = 1.5  # in log likelihood: what a guess at R must gain on the residua
 CONCEIVABLE = -8.0  # the same, if the guess must also explain the intercept's wiggles
 FEW_SETS = 10  # for each degree of freedom that the fit has spent
 DECISIVE, IN_RUNS = 7.0, 1.0  # log Bayes factors above which the fit adopts shared noise
+SERIES_ODDS = 5.0  # in log odds
 SLOW, SLOWEST = 0.025, 1 / 3  # of the span: the ranges of a drift that a curve can follow
 
 
@@ -45,6 +46,17 @@ class Rival:
     fit: Estimate
     working: Correlated
     slow: bool
+
+    @property
+    def prior_odds(self) -> float:
+        """The log odds of the shared noise, before the responses are seen.
+
+        Single rows at regular times usually drift. Any other index, such as age in a survey,
+        is seldom a time, and what looks like a slow drift along it is nearly always the curve.
+        """
+        visits = self.working.visits
+        regular = visits.step and np.isclose(visits.waits, visits.step).mean() > 0.5
+        return SERIES_ODDS if regular else -SERIES_ODDS * self.slow
 
     @property
     def is_convincing(self) -> bool:
