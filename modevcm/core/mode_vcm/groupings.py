@@ -82,5 +82,5 @@ def possible_groupings(
             yield replace(series, subject=subject, kind=column)
     sets = np.arange(n) if visits.is_panel else near_replicates(basis.transform(u), design.X)
     if FEWEST_SETS <= sets.max() + 1 < (1 - COMMON / 2) * n:
-        by_set = Visits.along(sets * 1.0, "replicates")
+        by_set = Visits.along(sets.astype(float), "replicates")
         yield replace(by_set, subject=sets[by_set.rows], time=np.zeros(n))
