@@ -170,7 +170,7 @@ def test_a_subject_typed_in_two_ways_gets_a_warning_with_a_pair(slip, dtype, pan
 
 def test_few_subjects_get_a_warning(panel):
     X, y = panel
-    for count in (2, 19):
+    for count in (2, 9):
         with pytest.warns(UserWarning, match=f"'id' labels only {count} subjects"):
             ModeVCM(groups="id").fit(X.assign(id=X["id"] % count), y).bands(0.5)
 

@@ -39,6 +39,7 @@ START_INFLATION = 2.0  # divides the first evidence for scales, as misfit can pa
 SETTLED = 0.3  # standard errors: two rounds whose fits are this close agree
 SUSPECT = 2.5  # robust scales: the error beyond which a far-off covariate is distrusted
 VISIBLE = 0.6  # of the largest information: a row with less shows too little of its noise
+COARSE_ROUNDING = 3.5  # a step of so many times the noise makes most of each error
 RIVAL = 0.25  # a second peak with this share of its rows can pull a fit off the first
 
 
@@ -115,7 +116,10 @@ def fit_mode(
             loss = replace(loss, trusted=trusted)
             if history:
                 # 7. Weigh the curves' detail against noise that rows share (dependence.py).
-                chosen, loss = allow_for_dependence(fit, loss, scales, groupings)
+                #    Coarse rounding makes neighbours' errors alike, and is no such noise.
+                coarse = kernel.step > COARSE_ROUNDING * kernel.sigma
+                candidates = groupings[: visits.is_panel] if coarse else groupings
+                chosen, loss = allow_for_dependence(fit, loss, scales, candidates)
             # 8. Choose bends (bends.py), labels and smoothness by their evidence (search.py),
             #    and fit (irls.py). A few slips in a covariate must not suggest a bend.
             wary = replace(loss, row_weights=loss.row_weights * np.sqrt(mallows))
