@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
@@ -39,8 +40,10 @@ def near_replicates(u: Vector, X: Matrix) -> Integers:
     if tight.mean() < COMMON or X.shape[1] == 1:  # along one axis, chance makes tight sets
         return np.arange(len(u))
     distinct, rows = np.unique(settings, axis=0, return_inverse=True)
-    tree, radius = KDTree(distinct), 1.5 * np.quantile(distances[tight][close[tight]], 0.9)
-    return connected_components(tree.sparse_distance_matrix(tree, radius))[1][rows.ravel()]
+    radius = 1.5 * np.quantile(distances[tight][close[tight]], 0.9)
+    pairs = KDTree(distinct).query_pairs(radius, output_type="ndarray").astype(np.int32)
+    links = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(distinct),) * 2)
+    return connected_components(links)[1][rows.ravel()]
 
 
 def runs_of(x: Matrix, series: Visits) -> Integers:
