@@ -20,11 +20,11 @@ NOTABLE = 1.5  # a 95% band whose standard error is this many times too small co
 BLOCKS = 40
 
 
-def autocorrelation(scores: Vector, times: Integers, spent: float = 1.0) -> float:
+def autocorrelation(scores: Vector, times: Integers) -> float:
     """The largest z statistic for agreement of near scores, over windows of a few lengths.
 
-    The scores are in order of time, and ``times`` has the first of each tie. A fit that has
-    ``spent`` degrees of freedom along time makes neighbours disagree a little.
+    The scores are in order of time, and ``times`` has the first of each tie. Taking off
+    their mean makes each pair disagree by 1 / n, which is added back.
     """
     n, scores = len(scores), scores - scores.mean()
     sums, counts = totals(scores, times), np.diff(times, append=n)
@@ -34,9 +34,9 @@ def autocorrelation(scores: Vector, times: Integers, spent: float = 1.0) -> floa
         ahead = np.minimum(np.arange(len(sums)) + window, len(sums) - 1)
         count = pairs + counts @ (count_so_far[ahead] - count_so_far)
         total = products + sums @ (sum_so_far[ahead] - sum_so_far)
-        excess = total / max(scores @ scores / n, 1e-300) + count * spent / n
+        excess = total / max(scores @ scores / n, 1e-300) + count / n
         largest = max(largest, excess / np.sqrt(max(count, 1)))
-        if 16 * window * spent > len(sums):
+        if 16 * window > len(sums):
             break
     return largest
 

@@ -28,10 +28,10 @@ from modevcm.core.mode_vcm.reml import (
 
 STIFF = 3  # functions of each curve, besides its steps, with which a stiff rival starts
 PROMISING = 1.5  # in log likelihood: what a guess at R must gain on the residuals, to be fitted
-CONCEIVABLE = -8.0  # the same, if the guess must also explain the intercept's wiggles
-FEW_SETS = 10  # for each degree of freedom that the fit has spent
+CONCEIVABLE = -8.0  # the least gain of a guess that must also explain the intercept's wiggles
+FEW_SETS = 10  # sets of rows per degree of freedom, under which curves can soak up shocks
 DECISIVE, IN_RUNS = 7.0, 1.0  # log Bayes factors above which the fit adopts shared noise
-SERIES_ODDS = 5.0  # in log odds
+SERIES_ODDS = 5.0  # the log prior odds that single rows at regular times share noise
 SLOW, SLOWEST = 0.025, 1 / 3  # of the span: the ranges of a drift that a curve can follow
 
 
@@ -73,7 +73,7 @@ class Rival:
 def misfit(working: Correlated, errors: Vector, penalty: float = 0) -> float:
     """Minus the log density of some errors under σ²R, at the best σ², apart from a constant.
 
-    That is (n log(eᵀR⁻¹e + ``penalty``) + log det R) / 2.
+    For n errors e, the result is (n log(eᵀR⁻¹e + ``penalty``) + log det R) / 2.
     """
     values = working.standardise(errors)
     solved, log_det = working.components.solve(working.visits, values[None])
