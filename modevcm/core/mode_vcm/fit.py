@@ -19,12 +19,12 @@ from modevcm.core.mode_vcm.model import Known, first_model
 from modevcm.core.mode_vcm.refinement import refine
 from modevcm.core.mode_vcm.result import ModalFit
 from modevcm.core.mode_vcm.robust import robust_scale, subsample
-from modevcm.core.mode_vcm.rounding import Ties, unrounded
+from modevcm.core.mode_vcm.rounding import Ties
 from modevcm.core.mode_vcm.scale import Scales, VarianceFunction, fit_scales
 from modevcm.core.mode_vcm.shift import choose_shift
 from modevcm.core.mode_vcm.start import robust_start
 from modevcm.core.mode_vcm.subjects import trusted_rows
-from modevcm.core.mode_vcm.valley import SecondPeak, crossed_valley, second_peak
+from modevcm.core.mode_vcm.valley import SecondPeak, look_for_peaks
 from modevcm.core.mode_vcm.weights import (
     effective_weights,
     mallows_weights,
@@ -130,16 +130,9 @@ def fit_mode(
             history.append((choices(fit), fit.residuals))
             on_round()
         # 10. If a second peak rivals the first, start again from the first alone (valley.py).
-        blur = max(ties.step, ties.heap.mean() * kernel.unit / 2)  # finer dips are artefacts
-        errors = fit.residuals + y - fit.loss.y
-        errors += ties.thinned_out(y, errors, kernel.unit)
-        errors = unrounded(errors, blur) / kernel.unit
-        some = subsample(scales.among(sample))
-        found = second_peak(u, X, errors, scales.rows, some, deff)
-        if not (other_peak := found or other_peak):
-            effects = fit.design.bases.effects(fit.gamma, u[some], X[some]) / kernel.unit
-            effects[:, 1:] += effects[:, :1]  # a term and the intercept may cross it together
-            other_peak = crossed_valley(errors, effects, some, deff)
+        found, other_peak = look_for_peaks(
+            fit, y, ties, kernel, scales, sample, deff, other_peak
+        )
         if not found or found.share < RIVAL or np.array_equal(found.rows, beyond):
             break
         beyond = found.rows

@@ -5,7 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from modevcm.core.arrays import Integers, Mask, Matrix, Vector
-from modevcm.core.mode_vcm.rounding import EDGES
+from modevcm.core.mode_vcm.bandwidth import Kernel
+from modevcm.core.mode_vcm.irls import Estimate
+from modevcm.core.mode_vcm.robust import subsample
+from modevcm.core.mode_vcm.rounding import EDGES, Ties, unrounded
+from modevcm.core.mode_vcm.scale import Scales
 
 LENGTHS = 1, 2, 3, 5, 8  # of windows, in bins
 MARGIN = 2.4  # standard errors on each count
@@ -108,3 +112,28 @@ def crossed_valley(
             beyond[rows] = across & (upwards == (upwards[across].mean() > 0.5))
             return SecondPeak(beyond, beyond[rows].mean(), 0, np.array([-np.inf, np.inf]))
     return None
+
+
+def look_for_peaks(
+    fit: Estimate,
+    y: Vector,
+    ties: Ties,
+    kernel: Kernel,
+    scales: Scales,
+    sample: Integers,
+    deff: float,
+    earlier: SecondPeak | None,
+) -> tuple[SecondPeak | None, SecondPeak | None]:
+    """Any second peak among a fit's errors, and the peak to report, which may be ``earlier``."""
+    u, X = fit.design.u, fit.design.X
+    blur = max(ties.step, ties.heap.mean() * kernel.unit / 2)  # finer dips are artefacts
+    errors = fit.residuals + y - fit.loss.y
+    errors += ties.thinned_out(y, errors, kernel.unit)
+    errors = unrounded(errors, blur) / kernel.unit
+    some = subsample(scales.among(sample))
+    found = second_peak(u, X, errors, scales.rows, some, deff)
+    if found or earlier:
+        return found, found or earlier
+    effects = fit.design.bases.effects(fit.gamma, u[some], X[some]) / kernel.unit
+    effects[:, 1:] += effects[:, :1]  # a term and the intercept may cross it together
+    return None, crossed_valley(errors, effects, some, deff)
