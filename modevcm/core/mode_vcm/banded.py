@@ -4,16 +4,18 @@ Between two knots only four B-splines are not zero. So we multiply with those fo
 run of rows at a time, and turn the sums into the functions of each basis at the end.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from modevcm.core.arrays import Integers, Matrix, Vector
 
 BLOCK = 2**17  # entries multiplied at once: few enough to stay in the processor's cache
+FEWEST_COLUMNS = 8  # of Π that are made dense at once, however long they are
 HELD = 2**22  # a Π with more entries than this is rebuilt for each product
 
 Run = tuple[slice, Integers | slice, Matrix]
@@ -122,6 +124,31 @@ class DesignMatrix:
             gram[square(splines)] += weighted @ weighted.T
             moment[splines] += weighted @ y[rows]
         return self.to_functions(self.to_functions(gram).T), self.to_functions(moment)
+
+    def dense_parts(self) -> Iterator[Matrix]:
+        """The columns of Π as the rows of a few matrices, each small enough to be quick."""
+        count, size = self.edges[-1, 0], max(BLOCK // self.n, FEWEST_COLUMNS)
+        for first in range(0, count, size):
+            units = np.eye(count, min(size, count - first), -first)
+            yield np.ascontiguousarray((self @ units).T)
+
+    def quadratic_form(self, times: Callable[[Matrix], Matrix]) -> Matrix:
+        """ΠᵀAΠ for a symmetric n by n matrix A, by which ``times`` multiplies some vectors."""
+        form = np.hstack([self.products(times(some).T) for some in self.dense_parts()])
+        return (form + form.T) / 2
+
+    def by_subject(self, subject: Integers) -> csr_array:
+        """The splines' values times x, with separate columns for each ``subject``.
+
+        Spline k of subject j, among N subjects, is column kN + j.
+        """
+        count, size = subject.max() + 1, self.edges[-1, 1]
+        values, columns = np.empty((self.n, self.width)), np.empty((self.n, self.width), int)
+        for rows, splines, local in self.runs():
+            values[rows] = local.T
+            columns[rows] = count * np.arange(size)[splines] + subject[rows, None]
+        starts = self.width * np.arange(self.n + 1)
+        return csr_array((values.ravel(), columns.ravel(), starts), (self.n, count * size))
 
     def variances(self, covariance: Matrix) -> Vector:
         """The variance of each entry of Πγ, given the covariance of γ."""

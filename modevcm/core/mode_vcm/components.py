@@ -13,7 +13,7 @@ from scipy.linalg.lapack import dpttrf, dpttrs
 from modevcm.core.arrays import Integers, Mask, Matrix, Vector
 from modevcm.core.mode_vcm.model import Known
 
-FEWEST_BLOCKS = 12
+FEWEST_BLOCKS, MOST_BLOCKS = 12, 40
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ class Visits:
         """The first row of each subject, or in a single series, of each long block of time."""
         if self.is_panel:
             return self.subjects
-        count = max(round(1.5 * len(self.rows) ** (1 / 3)), FEWEST_BLOCKS)
+        count = np.clip(round(1.5 * len(self.rows) ** (1 / 3)), FEWEST_BLOCKS, MOST_BLOCKS)
         return np.unique(self.times[len(self.times) * np.arange(count) // count])
 
 
@@ -150,7 +150,7 @@ class Components:
         """(C⁻¹ + P)⁻¹ times each row of ``values``, and log det(I + CP).
 
         C is the covariance of the AR(1) errors, whose inverse is tridiagonal, and P is diagonal
-        with the rows' ``precision``. If that is zero, the product is C times the values.
+        with the rows' ``precision``. Where P = 0, the product is C times the values.
         """
         if not self.serial:
             return 0 * values, 0.0
@@ -168,9 +168,12 @@ class Components:
 
     def solve_series(self, visits: Visits, values: Matrix) -> tuple[Matrix, float]:
         """``solve``, without the random effects: take off the drift, and weigh what is left."""
-        nugget = self.nugget * visits.noisiness * np.ones(len(visits.rows))
-        drift, log_det = self.smooth(visits, values / nugget, 1 / nugget)
-        return (values - drift) / nugget, log_det + np.log(nugget).sum()
+        precision = np.ones(len(visits.rows)) / (self.nugget * visits.noisiness)
+        solved, log_det = values * precision, -np.log(precision).sum()
+        if not self.serial:
+            return solved, log_det
+        drift, of_drift = self.smooth(visits, solved, precision)
+        return np.multiply(values - drift, precision, out=solved), log_det + of_drift
 
     def solve(self, visits: Visits, values: Matrix) -> tuple[Matrix, float]:
         """R⁻¹ times each row of ``values``, and log det R, by Woodbury's identity."""

@@ -3,19 +3,20 @@
 Rows lie along the last axis of every array of scores.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
+from numpy.linalg import norm
 
 from modevcm.core.arrays import Matrix, Vector
 from modevcm.core.linear import inverse
-from modevcm.core.mode_vcm.banded import HELD, DesignMatrix
+from modevcm.core.mode_vcm.banded import DesignMatrix
 from modevcm.core.mode_vcm.components import Components, Visits, spread_out, totals
 
 CORRECTION_TERMS = 10  # of a power series, whose end keeps a leverage near 1 from dividing by 0
+NEGLIGIBLE_TERM = 0.003  # of the first term's size: the series may stop here
 
 
 @dataclass(frozen=True)
@@ -115,14 +116,17 @@ class Correlated(Independence):
         """The errors that would have these scores under least squares."""
         return np.divide(scores, self.precision, 0 * scores, where=self.precision > 0)
 
+    def gram(self, Pi: DesignMatrix) -> Matrix:
+        """ΠᵀΣ⁻¹Π. It is kept, since expected information does not change with the fit."""
+        if Pi not in self.grams:
+            self.grams[Pi] = Pi.quadratic_form(self.solve)
+        return self.grams[Pi]
+
     def equations(
         self, Pi: DesignMatrix, fitted: Vector, errors: Vector, information: Vector
     ) -> tuple[Matrix, Vector]:
-        if Pi not in self.grams:  # expected information does not change with the fit
-            gram = np.hstack([Pi.products(self.solve(some).T) for some in in_parts(Pi)])
-            self.grams[Pi] = (gram + gram.T) / 2
         z = fitted + self.errors(information * errors)
-        return self.grams[Pi], Pi.products(self.solve(z[None])[0])
+        return self.gram(Pi), Pi.products(self.solve(z[None])[0])
 
     def products(self, Pi: DesignMatrix, columns: Matrix, information: Vector) -> Matrix:
         return Pi.products(self.solve(np.ascontiguousarray(columns.T)).T)
@@ -146,36 +150,51 @@ class Correlated(Independence):
 
         The errors are first refitted on all of Π, so that an effect which the labels leave out
         does not pass for noise. That fit has the hat matrix H = ΠVΠᵀΣ⁻¹, and it takes 2H - H²
-        out of the errors' variance. With M for a subject's block of that, the subject's errors
-        are multiplied by (I - M)^(-1/2) = I + M/2 + 3M²/8 + ... (Bell and McCaffrey, 2002).
+        out of the errors' variance. With M for a subject's diagonal block of 2H - H², the
+        subject's errors are multiplied by (I - M)^(-1/2) = I + M/2 + 3M²/8 + ... (Bell and
+        McCaffrey, 2002). Among many subjects M is small, and the series soon ends.
         """
-        rows, starts, columns = self.visits.rows, self.visits.subjects, dense_rows(Pi)
-        columns, solved = columns[:, rows], self.solve(columns)[:, rows]
-        V = inverse(solved @ columns.T + np.diag(prior))
-        errors = errors[rows] - solved @ errors[rows] @ V @ columns
-        V, terms = V + V * prior @ V, [totals(solved * errors, starts)]
-        for k in range(1, CORRECTION_TERMS):
-            moves = spread_out(V @ terms[-1], starts, len(rows))
-            terms.append(
-                (1 - 0.5 / k) * totals(solved * np.sum(columns * moves, axis=0), starts)
-            )
-        return np.sum(terms, axis=0)
+        subject = np.zeros(len(errors), dtype=int)
+        subject[self.visits.rows] = np.cumsum(self.visits.waits == np.inf) - 1
+        own, V = Pi.by_subject(subject), inverse(self.gram(Pi) + np.diag(prior))
 
-    def shared_variance(self, weights: Matrix) -> Matrix:
-        """The covariance that the shared noise gives to some weighted sums of the errors."""
-        visits, parts = self.visits, self.components
-        weights = weights[:, visits.rows] / self.root
-        shocks = parts.intercept * totals(weights, visits.subjects)
-        return shocks @ shocks.T + parts.smooth(visits, weights, 0 * visits.time)[0] @ weights.T
+        def scores(values: Vector) -> Matrix:
+            sums = self.solve(values[None])[0] @ own
+            return Pi.to_functions(sums.reshape(-1, len(self.visits.subjects)))
+
+        total = term = scores(errors - Pi @ (V @ scores(errors).sum(axis=1)))
+        V = V + V * prior @ V
+        for k in range(1, CORRECTION_TERMS):
+            term = (1 - 0.5 / k) * scores(own @ Pi.to_splines(V @ term).ravel())
+            total = total + term
+            if np.all(norm(term, axis=1) <= NEGLIGIBLE_TERM * norm(total, axis=1)):
+                break
+        return total
+
+    def shared(self, values: Matrix) -> Matrix:
+        """The covariance of the shocks and the AR(1) errors, times each row of ``values``."""
+        visits, parts, by_row = self.visits, self.components, np.zeros(values.shape)
+        values = values[:, visits.rows] / self.root
+        shocks = spread_out(totals(values, visits.subjects), visits.subjects, len(visits.rows))
+        drift = parts.smooth(visits, values, 0 * visits.time)[0]
+        by_row[:, visits.rows] = (parts.intercept**2 * shocks + drift) / self.root
+        return by_row
 
     def beyond(self, working: Independence, Pi: DesignMatrix) -> Matrix:
-        """A root of the variance that this noise would add to ΠᵀΣ⁻¹z, under a ``working`` Σ."""
-        if not isinstance(working, Correlated):
-            return square_root(self.shared_variance(dense_rows(Pi) * self.precision))
-        weights, known = working.solve(dense_rows(Pi)), working.visits.kind == self.visits.kind
-        return square_root(
-            self.shared_variance(weights) - known * working.shared_variance(weights)
-        )
+        """A root of the variance that this noise would add to ΠᵀΣ⁻¹z, under a ``working`` Σ.
+
+        The variance is ΠᵀΣ⁻¹CΣ⁻¹Π, where C is the ``shared`` covariance, less any of the same
+        kind that Σ already has.
+        """
+
+        def added(values: Matrix) -> Matrix:
+            if not isinstance(working, Correlated):
+                return self.precision * self.shared(self.precision * values)
+            solved = working.solve(values)
+            known = working.shared(solved) if working.visits.kind == self.visits.kind else 0
+            return working.solve(self.shared(solved) - known)
+
+        return square_root(Pi.quadratic_form(added))
 
     def describe(self) -> Dependence:
         parts, visits, n = self.components, self.visits, len(self.visits.rows)
@@ -197,15 +216,3 @@ def square_root(variance: Matrix) -> Matrix:
     """Columns L with LLᵀ equal to a symmetric matrix, less any of its negative part."""
     values, vectors = np.linalg.eigh(variance)
     return vectors * np.sqrt(np.maximum(values, 0))
-
-
-def dense_rows(Pi: DesignMatrix) -> Matrix:
-    """The columns of Π as the rows of one matrix."""
-    return np.vstack([*in_parts(Pi)])
-
-
-def in_parts(Pi: DesignMatrix) -> Iterator[Matrix]:
-    """The columns of Π as the rows of a few matrices, none of them very large."""
-    count = Pi.edges[-1, 0]
-    for units in np.array_split(np.eye(count), min(1 + Pi.n * count // HELD, count)):
-        yield np.ascontiguousarray((Pi @ units.T).T)

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import optimize
 from scipy.linalg.lapack import dpotrf
 
-from modevcm.core.arrays import Mask, Vector
+from modevcm.core.arrays import Mask, Matrix, Vector
 from modevcm.core.mode_vcm.banded import DesignMatrix
 from modevcm.core.mode_vcm.components import Components, Visits
-from modevcm.core.mode_vcm.covariance import Correlated, dense_rows
+from modevcm.core.mode_vcm.covariance import Correlated
 from modevcm.core.mode_vcm.irls import Estimate
 
 Likelihood = Callable[[Components], float]
@@ -22,6 +22,7 @@ PENALTY = 4.5  # in log likelihood. A needless AR(1) part gains this about once 
 LEAST = 1e-4  # of a variance
 NUGGET_PRIOR = 0.01  # the nugget's prior density is exp(-NUGGET_PRIOR / nugget)
 WORKING_RANGE = 0.1  # of a series' span. Beyond it, too few errors are independent to fit by
+FLATTEST = 2e-4  # the least second difference by which a parameter is scaled
 GUESSES = (0.2, 0.5), (0.7, 0.5), (0.7, 6), (0.1, 6), (0.2, 40)  # AR(1) shares; ranges in steps
 
 
@@ -29,7 +30,7 @@ def restricted_likelihood(
     covariance: Correlated, Pi: DesignMatrix, z: Vector, prior: Vector
 ) -> Likelihood:
     """The log density of the working response z under each R, apart from a constant."""
-    values = covariance.standardise(np.vstack([dense_rows(Pi), z]))
+    values = covariance.standardise(np.vstack([*Pi.dense_parts(), z]))
     diagonal = np.diag(np.append(prior, 0))
 
     def likelihood(components: Components) -> float:
@@ -63,6 +64,29 @@ def longest_range(visits: Visits, share: float = WORKING_RANGE) -> float:
     return max(np.ptp(visits.time) * (10 if visits.is_panel else share), 2 * visits.step)
 
 
+def minimise(
+    loss: Callable[[Vector], float], start: Vector, bounds: Matrix, nudge: float
+) -> Vector:
+    """The least of a negative log likelihood within some bounds, a row for each parameter.
+
+    The rows may fix one parameter a hundred times as well as another, which would slow the
+    search. So each parameter is measured in its standard errors at the start, 1 / √curvature.
+    The curvature is a second difference over two steps of size ``nudge``.
+    """
+    start = start.clip(*bounds.T)
+    base, steps = loss(start), np.where(start + 2 * nudge < bounds[:, 1], nudge, -nudge)
+    bends = [base - 2 * loss(start + each) + loss(start + 2 * each) for each in np.diag(steps)]
+    errors = nudge / np.sqrt(np.maximum(np.abs(bends), FLATTEST))
+    best = optimize.minimize(
+        lambda values: loss(errors * values) - base,
+        start / errors,
+        method="L-BFGS-B",
+        bounds=bounds / errors[:, None],
+        options={"eps": 1e-3, "gtol": 0.25, "ftol": 1e-9, "maxiter": 25},
+    )
+    return errors * best.x
+
+
 def maximise(
     likelihood: Likelihood, start: Components, visits: Visits, share: float = WORKING_RANGE
 ) -> Components:
@@ -83,22 +107,18 @@ def maximise(
     highest = np.array([30, 30, longest, 30, 30, 30, 30, 1 / 4])
     serial, panel, fans = start.serial > 0, start.intercept > 0, np.ptp(visits.spread) > 1e-9
     used = np.repeat([True, serial, panel, panel and serial, panel and fans], [1, 2, 3, 1, 1])
-    unit, base = np.sqrt(len(visits.rows)), likelihood(start)  # about a standard error each
+    nudge = 0.1 / np.sqrt(len(visits.rows))  # about a tenth of a standard error
 
     def unpack(values: Vector) -> Components:
-        x[used] = values / unit
+        x[used] = values
         steps = np.exp(4 * x[2])
         series = x[0] ** 2, x[1] ** 2 / -np.expm1(-2 / steps), step * steps
         return Components(*series, x[3], x[4], x[5], x[6] if used[6] else None, 4 * x[7])
 
-    best = optimize.minimize(
-        lambda values: base - likelihood(R := unpack(values)) + NUGGET_PRIOR / R.nugget,
-        unit * x[used],
-        method="L-BFGS-B",
-        bounds=unit * np.column_stack([lowest, highest])[used],
-        options={"eps": 1e-3, "gtol": 0.1, "ftol": 1e-6, "maxiter": 25},
-    )
-    return unpack(best.x)
+    def loss(values: Vector) -> float:
+        return NUGGET_PRIOR / (R := unpack(values)).nugget - likelihood(R)
+
+    return unpack(minimise(loss, x[used], np.column_stack([lowest, highest])[used], nudge))
 
 
 def first_guesses(plain: Components, visits: Visits) -> list[Components]:
