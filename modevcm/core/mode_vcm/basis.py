@@ -12,6 +12,7 @@ from modevcm.core.arrays import Integers, Matrix, Vector
 from modevcm.core.splines import Basis, bsplines, inner_products
 
 SMALLEST_GAP = 1e-5  # between knots; closer ones make roughness too large to compute with
+LOWEST_LEVEL = -3
 CROWDED = 6.0  # some part of the range holds this many times its even share of the values
 
 
@@ -98,8 +99,11 @@ class SplineBasis(Basis):
 
 
 def n_intervals(n: int, level: int) -> int:
-    """Into how many intervals the knots cut n rows: 7 to 17, doubled at each level."""
-    return (min(max(n // 50, 6), 16) + 1) * 2**level
+    """Into how many intervals the knots cut n rows: 7 to 17, doubled at each level.
+
+    Levels below zero halve the intervals instead, and leave at least two.
+    """
+    return max(int((min(max(n // 50, 6), 16) + 1) * 2.0**level), 2)
 
 
 def quantile_basis(
@@ -115,7 +119,7 @@ def quantile_basis(
     """
     distinct = np.unique(np.append(u, ends) if cyclic else u)
     transform = IndexTransform() if cyclic else choose_transform(distinct, *ends)
-    places, count = transform(distinct), count or n_intervals(len(u), level)
+    places, count = transform(distinct), count or max(n_intervals(len(u), level), 3 * cyclic)
     most = places[1:-1] if cyclic else places[2:-2]  # as many functions as values
     knots = quantiles(places, count)[1:-1] if count <= len(most) else most
     knots = knots[np.diff(knots, prepend=0) > SMALLEST_GAP]
@@ -178,9 +182,13 @@ def bend_basis(X: Matrix, column: int, weights: Vector, count: int = 0) -> BendB
 
 @dataclass(frozen=True)
 class Bases:
-    """The bases in use. A row of γ has the constant, then the other functions of each."""
+    """The bases in use. A row of γ has the constant, then the other functions of each.
+
+    Each of the ``factors`` lists some columns of X that mark levels, one for every level.
+    """
 
     parts: tuple[SplineBasis, ...]
+    factors: tuple[tuple[int, ...], ...] = ()
 
     @cached_property
     def functions(self) -> list[Integers]:

@@ -56,10 +56,10 @@ class Visits:
         rows, subject = self.rows[kept], self.subject[kept]
         return Visits(rows, subject, self.time[kept], self.place[kept], self.kind, *own)
 
-    def first(self, count: int) -> "Visits":
-        """The earliest visits of a series."""
+    def take(self, some: Mask | slice) -> "Visits":
+        """Some of the visits, chosen by their places in this order."""
         own = (getattr(self, each.name) for each in fields(self))
-        return Visits(*(each[:count] if np.ndim(each) else each for each in own))
+        return Visits(*(each[some] if np.ndim(each) else each for each in own))
 
     @property
     def is_panel(self) -> bool:

@@ -140,7 +140,7 @@ class Correlated(Independence):
             return self.subject_scores(Pi, self.errors(scores), prior)
         # A block's share is what it adds to the score of the series so far.
         errors, ends = self.errors(scores)[None], [*self.visits.clusters[1:], len(scores)]
-        so_far = [replace(self, visits=self.visits.first(k)).solve(errors) for k in ends]
+        so_far = [replace(self, visits=self.visits.take(slice(k))).solve(errors) for k in ends]
         sums = np.diff(Pi.products(np.vstack(so_far).T), prepend=0)
         sums -= sums.mean(axis=1, keepdims=True)
         return sums * np.sqrt(len(ends) / max(len(ends) - 1, 1))

@@ -1,15 +1,17 @@
 """The design matrix Π, held as its factors: the covariates, and each basis at the rows."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.interpolate import BSpline
 
 from modevcm.core.arrays import Mask, Matrix, Vector
-from modevcm.core.mode_vcm.banded import DesignMatrix, Term
+from modevcm.core.mode_vcm.banded import DesignMatrix, Levels, Term
 from modevcm.core.mode_vcm.basis import Bases, SplineBasis
 
 FEW_ROWS = 1000  # up to here, skipping the zeros costs more than it saves
+FEW_LEVELS = 15  # of a factor, likewise
 
 
 def tabulate(basis: SplineBasis, u: Vector, X: Matrix) -> Term:
@@ -41,7 +43,14 @@ class Design:
     def including(self, basis: SplineBasis) -> "Design":
         """The same rows, with one more basis."""
         tables = (*self.tables, tabulate(basis, self.u, self.X))
-        return Design(Bases((*self.bases.parts, basis)), self.u, self.X, tables)
+        bases = replace(self.bases, parts=(*self.bases.parts, basis))
+        return Design(bases, self.u, self.X, tables)
+
+    @cached_property
+    def factors(self) -> dict[tuple[int, ...], Levels]:
+        """The rows' levels in each factor that is large enough to gain by them."""
+        large = (each for each in self.bases.factors if len(each) > FEW_LEVELS)
+        return {each: Levels.of(self.X[:, each]) for each in large if len(self.u) > FEW_ROWS}
 
     def term(self, j: int, keep: Mask) -> Term:
         """The columns of term j that ``keep`` marks, which all belong to one basis."""
@@ -53,12 +62,18 @@ class Design:
             return Term(x, table.values if kept.all() else table.values[kept])
         return replace(table, x=x, G=table.G[kept]) if last else Term(x, table.x[None])
 
+    def terms(self, keep: Mask) -> list[Term]:
+        """The ``term`` of each row of γ that has any marked entry."""
+        terms = {j: self.term(j, keep[j]) for j in np.flatnonzero(keep.any(axis=1))}
+        for columns, levels in self.factors.items():
+            if columns[0] in terms and (keep[list(columns)] == keep[columns[0]]).all():
+                terms |= {j: replace(terms[j], levels=levels) for j in columns}
+        return list(terms.values())
+
     def matrix(self, keep: Mask) -> DesignMatrix:
         """The columns of Π that belong to the marked entries of γ."""
         key = keep.tobytes()
-        Pi = self.recent.pop(key, None) or DesignMatrix(
-            [self.term(j, keep[j]) for j in range(len(keep)) if keep[j].any()], len(self.X)
-        )
+        Pi = self.recent.pop(key, None) or DesignMatrix(self.terms(keep), len(self.X))
         self.recent[key] = Pi
         if len(self.recent) > 2:  # a fit goes back and forth between two
             del self.recent[next(iter(self.recent))]

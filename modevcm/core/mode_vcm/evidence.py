@@ -8,6 +8,7 @@ functions take a stack of these, one per coefficient.
 from functools import cache
 
 import numpy as np
+from scipy.linalg.lapack import dsytrd
 
 from modevcm.core.arrays import Matrix, Vector
 
@@ -47,17 +48,37 @@ def spectra(size: int, rough: bool = False) -> Matrix:
     return shares / shares.sum(axis=1, keepdims=True)
 
 
+def tridiagonal(matrices: Matrix, vectors: Matrix) -> tuple[Matrix, Matrix]:
+    """Rotate each symmetric matrix until it is tridiagonal, with its vector on the last axis.
+
+    Return each diagonal, and the entries beside the diagonal followed by the vector's length,
+    up to their signs. LAPACK does both if the vector stands as a border of the matrix.
+    """
+    size = vectors.shape[-1]
+    bordered = np.zeros((vectors.size // size, size + 1, size + 1))
+    bordered[:, :-1, :-1] = matrices.reshape(-1, size, size)
+    bordered[:, -1, :-1] = vectors.reshape(-1, size)
+    diagonals, besides = zip(*(dsytrd(each.T, 0, 32 * size, True)[1:3] for each in bordered))
+    return np.array(diagonals)[:, :-1], np.array(besides)
+
+
 def log_bayes_factors(information: Matrix, score: Matrix, shares: Matrix) -> Matrix:
-    """Of a varying part against none, for each coefficient, spectrum and amplitude."""
+    """Of a varying part against none, for each coefficient, spectrum and amplitude a.
+
+    With S and s scaled by the roots of the spectrum's ``shares``, twice the log Bayes factor is
+    sᵀ(S + I/a²)⁻¹s - log det(a²S + I). One rotation makes S tridiagonal for every amplitude.
+    The determinant is then the product of the pivots of Gaussian elimination, and the first
+    term is sᵀs over the last pivot.
+    """
     root = np.sqrt(shares)
-    # one eigendecomposition per spectrum serves every amplitude
-    values, vectors = np.linalg.eigh(root[:, :, None] * information[:, None] * root[:, None])
-    values = np.maximum(values, NO_INFORMATION * (1 + abs(values[..., -1:])))
-    rotated = (root * score[:, None])[:, :, None] @ vectors
-    power = AMPLITUDES[:, None] ** 2
-    ratio = 1 + power * values[:, :, None]
-    rewards = (power / ratio) @ rotated.swapaxes(2, 3) ** 2
-    return (rewards[..., 0] - np.log(ratio) @ np.ones(score.shape[1])) / 2
+    scaled = root[:, :, None] * information[:, None] * root[:, None]
+    diagonal, beside = tridiagonal(scaled, root * score[:, None])
+    diagonal += NO_INFORMATION * (1 + abs(diagonal).max(axis=1, keepdims=True))
+    pivots, squares = diagonal.T[..., None] + AMPLITUDES**-2, beside.T[..., None] ** 2
+    for k in range(1, len(pivots)):
+        pivots[k] -= squares[k - 1] / pivots[k - 1]
+    twice = squares[-1] / abs(pivots[-1]) - np.log(abs(pivots) * AMPLITUDES**2).sum(axis=0)
+    return twice.reshape(len(score), len(shares), -1) / 2
 
 
 def curve_evidence(information: Matrix, score: Matrix, shares: Matrix) -> tuple[Vector, Matrix]:

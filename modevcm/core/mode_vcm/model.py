@@ -1,13 +1,14 @@
 """A model: each term's label, basis and prior. The first one holds what the user knows."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial, reduce
+from functools import cached_property, lru_cache, partial, reduce
 
 import numpy as np
 
 from modevcm.core.arrays import Integers, Mask, Matrix, Vector
 from modevcm.core.labels import CONSTANT, VARYING, ZERO, free_entries
 from modevcm.core.mode_vcm.basis import (
+    LOWEST_LEVEL,
     Bases,
     SplineBasis,
     bend_basis,
@@ -19,6 +20,7 @@ from modevcm.core.mode_vcm.rounding import OPEN, Limits
 
 VAGUE = 1e-8  # the least prior precision, as a share of the information in the data
 FEWEST_VALUES = 3  # of a covariate that can bend
+FACTOR_INTERVALS = 350  # that the curves of a factor's levels start with, all together
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,35 @@ class Known:
     factors: tuple[tuple[int, ...], ...] = ()
     limits: Limits = OPEN
     cycles: float = 0.0
+
+
+@dataclass(frozen=True)
+class Stack:
+    """Some ``terms`` of one shape, and where the entries of each stand in the model's span.
+
+    A term's ``places`` begin with its ``constants``, and go on from its smoothest functions.
+    """
+
+    terms: Integers
+    places: Integers
+    constants: int
+
+
+@lru_cache(32)
+def stack_terms(
+    term_of: tuple[int, ...], sizes: tuple[int, ...], has_constant: tuple[bool, ...]
+) -> list[Stack]:
+    """The stacks, from each column's term, its number of entries, and if one is a constant."""
+    starts, shapes = np.cumsum(sizes) - sizes, dict[tuple[int, int], dict[int, Integers]]()
+    for term in range(max(term_of) + 1):
+        columns = np.flatnonzero(np.equal(term_of, term))
+        places = np.add.outer(range(sizes[columns[0]]), starts[columns]).ravel()
+        shape = len(places), len(columns) * has_constant[columns[0]]
+        shapes.setdefault(shape, {})[term] = places
+    return [
+        Stack(np.array([*own]), np.array([*own.values()]), constants)
+        for (_, constants), own in shapes.items()
+    ]
 
 
 @dataclass(frozen=True)
@@ -78,22 +109,18 @@ class Model:
         labels = self.labels[len(self.labels) - len(self.bends) :]
         return tuple(j for j, label in zip(self.bends, labels, strict=True) if label)
 
-    def places(self, entries: Mask) -> list[slice | Integers]:
-        """Where each term stands among some entries of γ, its smoothest functions first."""
-        edges = [0, *np.cumsum(entries.sum(axis=1)).tolist()]
-        return [
-            slice(edges[j], edges[j + 1])
-            if not others
-            else np.add.outer(range(edges[j + 1] - edges[j]), np.take(edges, [j, *others]))
-            .astype(int)
-            .ravel()
-            for j, *others in self.terms
-        ]
+    @property
+    def stacks(self) -> list[Stack]:
+        """The terms, gathered so that those of one shape can be weighed together."""
+        sizes, constants = self.span.sum(axis=1), self.span[:, 0]
+        return stack_terms(*(tuple(each.tolist()) for each in (self.term_of, sizes, constants)))
 
 
 def simplest_model(span: Mask, allowed: Mask, term_of: Integers, n: int) -> Model:
     """The model in which each term has its simplest label, and a prior too vague for n rows."""
-    terms = tuple(np.flatnonzero(term_of == k).tolist() for k in range(term_of.max() + 1))
+    terms = tuple(list[int]() for _ in range(term_of.max() + 1))
+    for column, term in enumerate(term_of.tolist()):
+        terms[term].append(column)
     labels, evidence = allowed.argmax(axis=1), np.zeros(allowed.shape)
     return Model(
         labels, np.where(span, VAGUE * n, 0.0), evidence, span, allowed, terms, term_of
@@ -131,11 +158,17 @@ def with_bend(model: Model, basis: SplineBasis, sure: bool = False) -> Model:
 def first_model(u: Vector, X: Matrix, known: Known, weights: Vector) -> tuple[Bases, Model]:
     """The first bases for the index u and the columns X, and the model that a fit starts from.
 
-    Every term has the coarsest basis, and the simplest label that ``known`` allows it. A column
+    Every term has the simplest label that ``known`` allows it, and the basis of level 0. A
+    factor with many levels starts below that, with fewer knots the more levels it has. A column
     that is known to be curved is constant and has a bend. The rows have these ``weights``.
     """
-    coarsest = quantile_basis(u, cyclic=known.cyclic)
-    span = np.ones((X.shape[1], len(coarsest.G)), dtype=bool)
+    level_of = np.zeros(X.shape[1], dtype=int)
+    for columns in known.factors:
+        share = FACTOR_INTERVALS / len(columns) / n_intervals(len(u), 0)
+        level_of[list(columns)] = np.clip(np.floor(np.log2(share)), LOWEST_LEVEL, 0)
+    depths, part_of = np.unique(-level_of, return_inverse=True)
+    bases = Bases(tuple(quantile_basis(u, -depth, known.cyclic) for depth in depths.tolist()))
+    span = np.array([np.isin(range(bases.size), own) for own in bases.functions])[part_of]
     allowed = np.ones((X.shape[1], 3), dtype=bool)
     allowed[0, ZERO], allowed[-1, VARYING] = False, not known.cycles
     allowed[[*known.constant, *known.curved]] = np.arange(3) == CONSTANT
@@ -152,7 +185,8 @@ def first_model(u: Vector, X: Matrix, known: Known, weights: Vector) -> tuple[Ba
     may_bend = tuple((j, int(counts[j])) for j in numeric.tolist() if counts[j])
     model = replace(simplest_model(span, allowed[first], term_of, len(u)), may_bend=may_bend)
     bends = [bend_basis(X, j, weights) for j in known.curved]
-    return Bases((coarsest, *bends)), reduce(partial(with_bend, sure=True), bends, model)
+    bases = Bases((*bases.parts, *bends), known.factors)
+    return bases, reduce(partial(with_bend, sure=True), bends, model)
 
 
 def levels(bases: Bases, model: Model) -> Vector:

@@ -14,14 +14,17 @@ from modevcm.core.mode_vcm.basis import (
     quantiles,
     with_steps,
 )
+from modevcm.core.mode_vcm.components import Visits
 from modevcm.core.mode_vcm.covariance import Correlated
 from modevcm.core.mode_vcm.design import Design
 from modevcm.core.mode_vcm.irls import Estimate, Loss, irls, select_and_fit
-from modevcm.core.mode_vcm.model import Model
-from modevcm.core.mode_vcm.robust import SAMPLE_SIZE
+from modevcm.core.mode_vcm.model import Model, levels
+from modevcm.core.mode_vcm.reml import drift_of
+from modevcm.core.mode_vcm.robust import SAMPLE_SIZE, subsample
 from modevcm.core.mode_vcm.steps import FEWEST_ROWS, STEP_PENALTY, likely_steps
 
 MOST_KNOTS = 600
+ROOMY, CRAMPED = 0.75, 0.8  # shares of a basis's functions, as degrees of freedom
 SUGGESTIVE, CONVINCING = 2.0, 7.0  # log Bayes factors: for a curve, and for any other term
 
 
@@ -57,8 +60,28 @@ def detail_evidence(
     return np.maximum(everywhere, in_one_place)
 
 
-def missing_detail(fit: Estimate, loss: Loss) -> Matrix:
-    """The evidence that each term lacks detail, with a column for each level."""
+def short_lived_inflation(fit: Estimate, loss: Loss, spacing: float) -> Vector:
+    """The design effect on each term's windows of any shared noise too brief for a curve.
+
+    No basis can follow AR(1) errors whose range is under the ``spacing`` of the finest knots.
+    Yet they make every window stand out, and knots for them would be costly and soon taken
+    back. If their correlation is R, a column x has the design effect xᵀRx / xᵀx.
+    """
+    design, (weights, moves) = fit.design, loss.linearise(fit.residuals)
+    root, series = np.sqrt(weights.mean() * loss.row_weights), Visits.along(design.u, "index")
+    R = drift_of(weights * moves * loss.scale / (root + 1e-300), series)
+    if R.range > spacing or design.bases.parts[0].cyclic:
+        return np.ones(design.X.shape[1])
+    x = design.X.T * root / loss.scale
+    shared = np.sum(x * R.smooth(series, x, 0 * root)[0], axis=1) / (np.sum(x * x, 1) + 1e-300)
+    return np.maximum((R.nugget + shared) / (R.nugget + R.serial), 1)
+
+
+def missing_detail(fit: Estimate, loss: Loss, inflation: Vector | float = 1.0) -> Matrix:
+    """The evidence that each term lacks detail, with a column for each level.
+
+    The variance of each term's windows is multiplied by its ``inflation``.
+    """
     u, X, (weights, moves) = fit.design.u, fit.design.X, loss.linearise(fit.residuals)
     scores, information = weights * moves, weights * loss.row_weights / loss.rho
     distinct = u[np.append(True, u[1:] > u[:-1])]
@@ -71,9 +94,12 @@ def missing_detail(fit: Estimate, loss: Loss) -> Matrix:
         own = scores * x
         for total, each in zip(sums, (own, information * x * x, own**2), strict=True):
             total[places] = np.add.reduceat(each, starts[filled], axis=1)
+    sums[1:] *= np.c_[inflation]
     evidence, spent = np.zeros((X.shape[1], top + 1)), fit.degrees_of_freedom[: X.shape[1]]
-    # Each window gains half an ordinary row, or one or two outliers would pass for detail.
-    ordinary = sums[1].sum(axis=1, keepdims=True) / len(u) / 2
+    # Each window gains half an ordinary row, or one or two outliers would pass for detail. The
+    # rows that stand out have a large x, as in a rare level, so that row's x² is Σx⁴ / Σx².
+    squares = subsample(X) ** 2
+    ordinary = information.mean() * np.c_[np.sum(squares**2, 0) / (squares.sum(0) + 1e-300)] / 2
     for level in range(top, 0, -1):
         windows = sums[..., :-1] + sums[..., 1:]
         score, precision, squares = windows[..., filled[:-1] | filled[1:]]
@@ -109,13 +135,39 @@ def move_to_level(
     return design, replace(model, labels=labels, span=span, precision=precision)
 
 
+def fitting_level(fit: Estimate, j: int) -> int:
+    """The level that suits the degrees of freedom of column j's curve.
+
+    A refined curve that would fit well within the first basis goes back there. A factor that
+    started below the first basis goes up a level if its curves use nearly all their functions.
+    """
+    basis, first = basis_of(fit, j), fit.design.bases.parts[0]
+    term = fit.model.term_of == fit.model.term_of[j]
+    freedom = fit.degrees_of_freedom[term].mean() - len(basis.steps)
+    if basis.level > 0 and freedom < ROOMY * len(first.G):
+        return 0
+    return basis.level + int(basis.level < 0 and freedom > CRAMPED * len(basis.G))
+
+
+def resized(fit: Estimate) -> tuple[Design, Model]:
+    """A fit's design and model, with each curve at its ``fitting_level``."""
+    moved = fit
+    for j, *_ in fit.model.terms:
+        if fit.model.span[j, 0] and not fit.model.span[j, 1]:  # no bend, nor in the first basis
+            level, basis = fitting_level(fit, j), basis_of(fit, j)
+            if level != basis.level:
+                design, model = move_to_level(moved, j, level, basis.steps)
+                moved = replace(fit, design=design, model=model)
+    return moved.design, replace(moved.model, labels=fit.model.labels)
+
+
 def loosely_held(design: Design, model: Model, loss: Loss, residuals: Vector) -> Vector:
     """What is left of the residuals once any refined curves may bend a little further.
 
     Such a curve follows any run of rows that agree, but no lone outlier. So a short, high
     peak has its full weight when the search picks the smoothness.
     """
-    refined = model.span[:, 0] & ~model.span[:, 1]  # a constant, and not the first basis
+    refined = (levels(design.bases, model) >= 0) & ~model.span[:, 1]  # not in the first basis
     if not refined.any():
         return residuals
     precision = model.precision.copy()
@@ -140,7 +192,9 @@ def finer_or_stepped(fit: Estimate, loss: Loss, j: int, level: int) -> Estimate:
     residuals = np.choose(abs(loose).argmin(axis=0), loose)
     fits = [select_and_fit(*each, loss, residuals) for each in trials]
     gain = fits[-1].model.evidence[j, VARYING] - fits[0].model.evidence[j, VARYING]
-    return fits[int(gain > len(steps) * (np.log(len(residuals)) + STEP_PENALTY))]
+    if gain > len(steps) * (np.log(len(residuals)) + STEP_PENALTY):
+        return fits[-1]
+    return fits[0] if fitting_level(fits[0], j) >= level else fit
 
 
 def refine(fit: Estimate, loss: Loss) -> Estimate:
@@ -156,8 +210,11 @@ def refine(fit: Estimate, loss: Loss) -> Estimate:
     waiting, gains = fit.model.allowed[:p, VARYING].copy(), None
     while not isinstance(fit.loss.working, Correlated):
         if gains is None:
-            needed = np.where(fit.model.labels[:p] == VARYING, SUGGESTIVE, CONVINCING)
-            gains = missing_detail(fit, loss) - needed[:, None]
+            needed = np.c_[np.where(fit.model.labels[:p] == VARYING, SUGGESTIVE, CONVINCING)]
+            gains = missing_detail(fit, loss) - needed
+            if gains.max() > 0:
+                inflation = short_lived_inflation(fit, loss, 1 / n_intervals(len(u), finest[0]))
+                gains = missing_detail(fit, loss, inflation) - needed
             gains *= np.arange(gains.shape[1]) <= finest[:, None]
         # A stretch can be shorter than a window, so in a small table we always look for steps.
         waiting[0] &= gains[0].max() > 0 or len(u) <= SAMPLE_SIZE

@@ -5,6 +5,7 @@ The smoothness of the curves is not chosen here, but in ``search.py``.
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 from scipy import optimize
@@ -12,9 +13,10 @@ from scipy.linalg.lapack import dpotrf
 
 from modevcm.core.arrays import Mask, Matrix, Vector
 from modevcm.core.mode_vcm.banded import DesignMatrix
-from modevcm.core.mode_vcm.components import Components, Visits
+from modevcm.core.mode_vcm.components import Components, Visits, spread_out
 from modevcm.core.mode_vcm.covariance import Correlated
 from modevcm.core.mode_vcm.irls import Estimate
+from modevcm.core.mode_vcm.rounding import evenly_spread
 
 Likelihood = Callable[[Components], float]
 
@@ -22,6 +24,8 @@ PENALTY = 4.5  # in log likelihood. A needless AR(1) part gains this about once 
 LEAST = 1e-4  # of a variance
 NUGGET_PRIOR = 0.01  # the nugget's prior density is exp(-NUGGET_PRIOR / nugget)
 WORKING_RANGE = 0.1  # of a series' span. Beyond it, too few errors are independent to fit by
+JOB, FEWEST_ROWS = 2**18, 1500  # rows times entries of γ, and rows, from which R is learned
+STRETCH = 100  # visits in a row
 FLATTEST = 2e-4  # the least second difference by which a parameter is scaled
 GUESSES = (0.2, 0.5), (0.7, 0.5), (0.7, 6), (0.1, 6), (0.2, 40)  # AR(1) shares; ranges in steps
 
@@ -30,7 +34,7 @@ def restricted_likelihood(
     covariance: Correlated, Pi: DesignMatrix, z: Vector, prior: Vector
 ) -> Likelihood:
     """The log density of the working response z under each R, apart from a constant."""
-    values = covariance.standardise(np.vstack([*Pi.dense_parts(), z]))
+    values = np.vstack([*map(covariance.standardise, chain(Pi.dense_parts(), [z]))])
     diagonal = np.diag(np.append(prior, 0))
 
     def likelihood(components: Components) -> float:
@@ -47,6 +51,16 @@ def restricted_likelihood(
     return likelihood
 
 
+def misfit(working: Correlated, errors: Vector, penalty: float = 0) -> float:
+    """Minus the log density of some errors under σ²R, at the best σ², apart from a constant.
+
+    For n errors e, the result is (n log(eᵀR⁻¹e + ``penalty``) + log det R) / 2.
+    """
+    values = working.standardise(errors)
+    solved, log_det = working.components.solve(working.visits, values[None])
+    return float(len(values) * np.log(solved[0] @ values + penalty + 1e-300) + log_det) / 2
+
+
 def mean_model(fit: Estimate) -> Mask:
     """The entries of γ to integrate out: the fitted ones, and every term's level and trend.
 
@@ -56,6 +70,8 @@ def mean_model(fit: Estimate) -> Mask:
     model, entries = fit.model, fit.model.span & (np.cumsum(fit.model.span, axis=1) <= 2)
     entries &= model.span[:, :1]  # a bend counts only if it is in
     entries[model.free] |= model.precision[model.free] * fit.covariance.diagonal() < 0.95
+    for term in model.terms:  # a factor's levels go together
+        entries[term] = entries[term].any(axis=0)
     return entries
 
 
@@ -135,10 +151,30 @@ def first_guesses(plain: Components, visits: Visits) -> list[Components]:
     ] or [plain]
 
 
+def drift_of(errors: Vector, visits: Visits) -> Components:
+    """The nugget and AR(1) errors under which some errors are likeliest, as they stand."""
+    plain = Correlated(Components(), visits, np.ones(len(errors)))
+
+    def likelihood(components: Components) -> float:
+        return -misfit(replace(plain, components=components), errors)
+
+    guess = max(first_guesses(Components(), visits), key=likelihood)
+    return maximise(likelihood, guess, visits)
+
+
 def likelihood_of(working: Correlated, fit: Estimate, entries: Mask, z: Vector) -> Likelihood:
-    """The ``restricted_likelihood`` of z, with some entries of a fit's γ integrated out."""
+    """The ``restricted_likelihood`` of z, with some entries of a fit's γ integrated out.
+
+    Each evaluation costs the rows times the entries, and R has only a handful of parameters. So
+    a large job takes evenly spread stretches of the visits, each a subject or a part of one.
+    """
     Pi, prior = fit.design.matrix(entries), fit.model.precision[entries]
-    return restricted_likelihood(working, Pi, z, prior)
+    visits, n = working.visits, len(working.visits.rows)
+    share = max(JOB / len(prior), FEWEST_ROWS) / n
+    since_first = np.arange(n) - spread_out(visits.subjects, visits.subjects, n)
+    stretch = np.cumsum(since_first % STRETCH == 0) - 1
+    some = visits.take(evenly_spread(n)[stretch] < share)
+    return restricted_likelihood(replace(working, visits=some), Pi, z, prior)
 
 
 def tuned(

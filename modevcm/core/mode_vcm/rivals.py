@@ -16,13 +16,14 @@ from modevcm.core.mode_vcm.basis import quantiles
 from modevcm.core.mode_vcm.components import Components
 from modevcm.core.mode_vcm.covariance import Correlated
 from modevcm.core.mode_vcm.irls import Estimate, Loss, select_and_fit
-from modevcm.core.mode_vcm.refinement import basis_of, move_to_level
+from modevcm.core.mode_vcm.refinement import basis_of, move_to_level, resized
 from modevcm.core.mode_vcm.reml import (
     PENALTY,
     WORKING_RANGE,
     first_guesses,
     maximise,
     mean_model,
+    misfit,
     tuned,
 )
 
@@ -68,16 +69,6 @@ class Rival:
         """
         needed = IN_RUNS if isinstance(self.working.visits.kind, int) else DECISIVE
         return self.evidence > needed and not self.slow
-
-
-def misfit(working: Correlated, errors: Vector, penalty: float = 0) -> float:
-    """Minus the log density of some errors under σ²R, at the best σ², apart from a constant.
-
-    For n errors e, the result is (n log(eᵀR⁻¹e + ``penalty``) + log det R) / 2.
-    """
-    values = working.standardise(errors)
-    solved, log_det = working.components.solve(working.visits, values[None])
-    return float(len(values) * np.log(solved[0] @ values + penalty + 1e-300) + log_det) / 2
 
 
 def occam_factor(fit: Estimate, entries: Mask) -> float:
@@ -173,7 +164,7 @@ def find_rivals(
                     working, trial, entries, squares.y, SLOWEST if stiff else WORKING_RANGE
                 )
                 trial = select_and_fit(design, model, replace(squares, working=working), errors)
-                model, entries = trial.model, mean_model(trial)
+                (design, model), entries = resized(trial), mean_model(trial)
             independent = independent or log_evidence(
                 select_and_fit(fit.design, fit.model, squares, errors), grouping
             )

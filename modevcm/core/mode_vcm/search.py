@@ -1,5 +1,6 @@
 """Choose every label, and each curve's smoothness, from one Gram matrix."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from modevcm.core.mode_vcm.evidence import (
     curve_evidence,
     spectra,
 )
-from modevcm.core.mode_vcm.model import VAGUE, Model
+from modevcm.core.mode_vcm.model import VAGUE, Model, Stack
 
 DECISIVE_GAIN = 20.0  # in log odds: such a term is added without waiting for its turn
 FEW_COVARIATES = 6  # the priors are those for this many covariates, even if there are fewer
@@ -24,24 +25,38 @@ INFORMATION_CAP = 2.5  # rows, times the cube of the number of covariates
 Data = tuple[Matrix, Matrix]  # information, and a column of scores for each moment
 
 
-def given_the_others(gram: Matrix, moments: Matrix, model: Model) -> list[Data]:
-    """Each term's information and scores, with all the others integrated out.
+def given_the_others(
+    gram: Matrix, moments: Matrix, model: Model
+) -> Iterator[tuple[Stack, Matrix, Matrix]]:
+    """For each stack, every term's information and scores with the other terms integrated out.
 
-    ``gram`` and ``moments`` cover the model's span. A term's constants come first.
+    ``gram`` and ``moments`` cover the model's span. Integrating out the free entries f, whose
+    posterior covariance is V, takes gram[:, f] V times the rows f from either. For a term that
+    is in the model, that also integrates the term out of itself, which is then undone.
     """
-    free = model.free[model.span]
-    cross = gram[free]
-    covariance = inverse(cross[:, free] + np.diag(model.precision[model.free]))
-    mean, shifts = covariance @ moments[free], covariance @ cross
-    left, found = moments - cross.T @ mean, []
-    for term, mine, own in zip(model.terms, model.places(model.span), model.places(model.free)):
-        S, s = gram[mine][:, mine] - cross[:, mine].T @ shifts[:, mine], left[mine]
-        if model.labels[term[0]]:  # that also integrated the term out of itself: undo it
-            moved = shifts[own][:, mine]
-            back = dgesv(covariance[own][:, own], moved)[2].T
-            S, s = S + back @ moved, s + back @ mean[own]
-        found.append((S, s))
-    return found
+    free, prior = model.free[model.span], model.precision[model.free]
+    cross, rank = gram[:, free], np.cumsum(free) - 1  # each entry's place among the free ones
+    V, slopes = inverse(cross[free] + np.diag(prior)), np.empty(cross.shape)
+    slopes[~free], slopes[free] = cross[~free] @ V, np.eye(len(V)) - prior[:, None] * V
+    left, mean = moments - slopes @ moments[free], V @ moments[free]
+    for stack in model.stacks:
+        places = stack.places
+        S = gram[places[:, :, None], places[:, None]] - slopes[places] @ cross[places].mT
+        s = left[places]
+        for k in np.flatnonzero(free[places[:, 0]]):
+            own = rank[places[k, free[places[k]]]]
+            moved = slopes[places[k, :, None], own].T
+            back = dgesv(V[own[:, None], own], moved)[2].T
+            S[k] += back @ moved
+            s[k] += back @ mean[own]
+        yield stack, S, s
+
+
+def term_by_term(gram: Matrix, moments: Matrix, model: Model) -> list[Data]:
+    """The results of ``given_the_others``, in the order of the terms."""
+    stacks = given_the_others(gram, moments, model)
+    found = {j: (S[k], s[k]) for stack, S, s in stacks for k, j in enumerate(stack.terms)}
+    return [found[j] for j in sorted(found)]
 
 
 def split(S: Matrix, s: Matrix, width: int) -> tuple[Data, Data]:
@@ -69,7 +84,7 @@ def variance_ratios(gram: Matrix, errors: Matrix, model: Model) -> Matrix:
     ratios = np.zeros((len(model.terms), 2))
     if not errors.size:
         return ratios
-    for j, data in enumerate(given_the_others(gram, errors, model)[1:], start=1):
+    for j, data in enumerate(term_by_term(gram, errors, model)[1:], start=1):
         term = model.terms[j]
         prior = model.precision[term][:, model.span[term[0]]].T.ravel()
         constants = model.span[term, 0].sum()  # a bend has none
@@ -122,6 +137,8 @@ def weigh_labels(
         constant = constant_evidence(S0[:, 0, 0], s0[:, 0])
     else:  # a factor's levels are weighed as a curve's functions are, with equal shares
         constant = curve_evidence(S0, s0, np.ones((1, width)))[0]
+    if not s.shape[1]:  # these terms have no functions besides their constants
+        return constant, np.zeros(len(s)), s
     shares = spectra(s.shape[1] // width)[slice(2, 3) if quick else slice(None)]
     curve, variances = curve_evidence(S, s, np.repeat(shares, width, axis=1))
     return constant, curve, variances[:, ::width] * unit**2
@@ -160,29 +177,27 @@ def search(
     """
     sizes, firsts, seen = model.span.sum(axis=1), [term[0] for term in model.terms], set()
     vague = VAGUE * (gram.diagonal()[np.cumsum(sizes) - sizes, None] + 1 / unit**2)
-    filled, alike = np.arange(sizes.max()) < sizes[:, None], dict[tuple[int, int], list[int]]()
+    filled = np.arange(sizes.max()) < sizes[:, None]
     allowed, p = model.allowed[firsts], max(len(firsts) - len(model.bends) - 1, FEW_COVARIATES)
     cap = INFORMATION_CAP * p**3
-    for j, term in enumerate(model.terms):
-        alike.setdefault((model.span[term, 0].sum(), sizes[term[0]]), []).append(j)
     while (state := model.labels.tobytes()) not in seen:
         seen.add(state)
-        data, labels = given_the_others(gram, moment[:, None], model), model.labels[firsts]
-        constant, curve = np.zeros((2, len(data)))
-        variances = np.full((len(data), sizes.max()), np.inf)
-        for (constants, q), js in alike.items():
-            S, s = (np.array([data[j][k] for j in js]) for k in (0, 1))
+        labels, (constant, curve) = model.labels[firsts], np.zeros((2, len(firsts)))
+        variances = np.full((len(firsts), sizes.max()), np.inf)
+        for stack, S, s in given_the_others(gram, moment[:, None], model):
+            js, constants = stack.terms, stack.constants
             weighed = weigh_labels(S * unit**2, s * unit, constants, inflation[js], cap, quick)
-            constant[js], curve[js], variances[js, min(constants, 1) : q] = weighed
+            functions = slice(min(constants, 1), sizes[firsts[js[0]]])
+            constant[js], curve[js], variances[js, functions] = weighed
         evidence = np.where(allowed, label_odds(constant, curve, ~allowed[:, ZERO], p), -np.inf)
-        gain = evidence.max(axis=1) - evidence[np.arange(len(data)), labels]
+        gain = evidence.max(axis=1) - evidence[np.arange(len(firsts)), labels]
         # correlated terms can claim the same signal, so we make only the best change,
         # and any decisive additions of terms that may vary, which a later pass can take out
         decisive = gain > max(DECISIVE_GAIN, gain.max() / 3)
         change = decisive & (labels == ZERO) & allowed[:, VARYING]
         change[gain.argmax()] = True
         if gain[0] > 0:  # the intercept has its curve before another term may claim that shape
-            change = np.arange(len(data)) == 0
+            change = np.arange(len(firsts)) == 0
         labels = np.where(change, evidence.argmax(axis=1), labels)
         precision = np.zeros(model.span.shape)
         precision[model.span] = (vague + 1 / (variances[model.term_of] * unit**2))[filled]
