@@ -150,9 +150,11 @@ class TableRegressor(RegressorMixin, BaseEstimator, ABC):
             )
         return rows.astype(str).rename("reason")
 
-    def _read(self, X: Any, y: Any = None, scored: bool = False) -> Rows:
-        """Read new rows, with their responses y if they are to be ``scored``."""
-        return self._fitted().schema.read(X, y, self.missing, type(self).__name__, scored)
+    def _read(
+        self, X: Any, y: Any = None, scored: bool = False, some: slice = slice(None)
+    ) -> Rows:
+        """Read ``some`` rows of X, or all with their responses y if they are to be ``scored``."""
+        return self._fitted().schema.read(X, y, self.missing, type(self).__name__, scored, some)
 
     def _read_weights(self, X: Any, weights: Any, rows: Rows) -> Vector:
         """Read the weights of X, and return those of its complete ``rows``."""

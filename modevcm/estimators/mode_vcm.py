@@ -12,7 +12,7 @@ import pandas as pd
 from modevcm.checks.findings import Finding, checks_table
 from modevcm.checks.run import run_checks
 from modevcm.core.arrays import Vector
-from modevcm.core.mode_vcm.banded import HELD
+from modevcm.core.mode_vcm.banded import HELD, batches
 from modevcm.core.mode_vcm.fit import Solution, fit_mode
 from modevcm.core.mode_vcm.robust import SAMPLE_SIZE
 from modevcm.estimators.far_values import fit_with_far_values
@@ -28,6 +28,7 @@ from modevcm.inputs.gaps import find_gaps
 from modevcm.inputs.index import IndexScale
 from modevcm.inputs.messages import quote
 from modevcm.inputs.roles import Roles, find_column
+from modevcm.inputs.schema import Rows
 from modevcm.inputs.training import TREND, Training
 from modevcm.reports import of_fit
 from modevcm.reports.choices import (
@@ -447,7 +448,8 @@ class ModeVCM(VaryingCoefficientRegressor):
     def predict_band(self, X: Any, versus: Any = None, level: float = 0.95) -> pd.DataFrame:
         """A confidence band for each row's mode, or for the difference between two modes.
 
-        It is for the most likely response. For a new response, use ``predict_interval``.
+        It is for the most likely response. For a new response, use ``predict_interval``. A table
+        of millions of values is taken in parts, and a warning then counts the rows of its part.
 
         Parameters
         ----------
@@ -483,18 +485,27 @@ class ModeVCM(VaryingCoefficientRegressor):
                 f"versus must be a table of rows, not {versus}. Pass a level as level={versus}."
             )
         check_level(level)
-        state, rows = self._fitted(), self._read(X)
-        try:
-            others = None if versus is None else self._read(versus)
-        except ValueError as error:
-            raise ValueError(f"In versus: {error}") from None
-        if others and len(others.complete) not in (1, len(rows.complete)):
+        state, labels = self._fitted(), as_frame(X)[0].index
+        table = np.empty((len(labels), len(BAND)))
+        for some in batches(len(labels), 2 * len(state.used)):
+            rows = self._read(X, some=some)
+            try:
+                others = (
+                    None if versus is None else self._read_versus(versus, len(labels), some)
+                )
+            except ValueError as error:
+                raise ValueError(f"In versus: {error}") from None
+            table[some] = state.mode_band(rows, others, level)
+        return pd.DataFrame(table, labels, BAND)
+
+    def _read_versus(self, versus: Any, n: int, some: slice) -> Rows:
+        """The rows of ``versus`` with which ``some`` of the n rows of X are compared."""
+        if (count := len(as_frame(versus)[0])) not in (1, n):
             raise ValueError(
-                f"X has {len(rows.complete)} rows and versus has {len(others.complete)}. Give "
-                "versus one row for each of X, or a single row to compare them all with."
+                f"X has {n} rows and versus has {count}. Give versus one row for each of X, or "
+                "a single row to compare them all with."
             )
-        table = state.mode_band(rows, others, level)
-        return pd.DataFrame(table, as_frame(X)[0].index, BAND)
+        return self._read(versus, some=some if count == n else slice(None))
 
     def predict_interval(self, X: Any, level: float = 0.9) -> tuple[Vector, Vector]:
         """The shortest interval that holds each row's response with a given chance.

@@ -112,9 +112,10 @@ class Schema:
             for name in needed
         }
 
-    def read(self, X: Any, y: Any, missing: str, owner: str, scored: bool = False) -> Rows:
-        """Read new rows, with their responses y if they are to be ``scored``."""
+    def read(self, X: Any, y: Any, missing: str, owner: str, scored: bool, some: slice) -> Rows:
+        """Read ``some`` rows of X, or all with their responses y if they are to be ``scored``."""
         frame, named = as_frame(X)
+        frame = frame.iloc[some]
         columns, labels = self.select(frame, named, owner), frame.index
         response = beside(X, len(frame), y if scored else np.zeros(len(frame)), "y")
         values = read_response(response)

@@ -10,6 +10,7 @@ import pandas as pd
 from modevcm.checks.findings import Finding
 from modevcm.core.arrays import Integers, Mask, Matrix, Vector
 from modevcm.core.labels import LABEL_NAMES, VARYING, ZERO
+from modevcm.core.mode_vcm.banded import batches
 from modevcm.core.mode_vcm.robust import evenly_spaced
 from modevcm.core.mode_vcm.rounding import OPEN, Limits
 from modevcm.inputs.containers import as_values
@@ -224,11 +225,15 @@ class FitState:
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The two edges of each coefficient's band."""
         contrasts, sizes = self.contrasts()
-        centre = self.coefficients(u, labels)
-        edges = self.model.band(u, contrasts, level, simultaneous)
-        lower, upper = (
-            centre + self.by_term(edge * sizes, labels).to_numpy() for edge in edges
-        )
+        terms = self.coefficients(u[:1], labels[:1]).columns
+        edges = np.empty((2, len(u), len(terms)))
+        for some in batches(len(u), 8 * (len(sizes) + self.model.bases.size)):
+            centre = self.coefficients(u[some], labels[some]).to_numpy()
+            offsets = np.multiply(
+                self.model.band(u[some], contrasts, level, simultaneous), sizes
+            )
+            edges[:, some] = centre + np.delete(offsets, list(self.without_line), axis=2)
+        lower, upper = (pd.DataFrame(edge, labels, terms, copy=False) for edge in edges)
         return lower, upper
 
     def mode_band(self, rows: Rows, versus: Rows | None, level: float) -> Matrix:

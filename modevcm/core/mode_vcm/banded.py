@@ -17,6 +17,7 @@ from scipy.sparse import csr_array
 from modevcm.core.arrays import Integers, Matrix, Vector
 
 BLOCK = 2**17  # entries multiplied at once: few enough to stay in the processor's cache
+FEW_ROWS = 1000  # up to here, skipping the zeros costs more than it saves
 FEWEST_COLUMNS = 8  # of Π that are made dense at once, however long they are
 HELD = 2**22  # a Π with more entries than this is rebuilt for each product
 
@@ -77,7 +78,7 @@ class DesignMatrix:
         self.size, offsets = self.edges[-1, 1], self.edges[:-1, 1]
         self.local = [term for term in terms if not term.levels]
         self.width = sum(len(term.values) for term in self.local)
-        cuts = {*range(0, n, max(BLOCK // max(self.width, 40), 1000)), n}
+        cuts = {*range(0, n, max(BLOCK // max(self.width, 40), FEW_ROWS)), n}
         for first in {id(t.first): t.first for t in self.local if t.first is not None}.values():
             cuts.update((np.flatnonzero(first[1:] != first[:-1]) + 1).tolist())
         self.cuts, self.factors, self.marks = sorted(cuts), dict[Levels, Integers](), None
@@ -91,7 +92,9 @@ class DesignMatrix:
         self.banded = any(term.G is not None or term.levels for term in terms)
         if self.banded:
             starts, pairs = np.array(self.cuts[:-1]), zip(terms, offsets)
-            self.places = np.hstack([k + t.splines_at(starts) for t, k in pairs if not t.levels])
+            self.places = np.hstack(
+                [k + t.splines_at(starts) for t, k in pairs if not t.levels]
+            )
 
     @cached_property
     def held(self) -> Matrix:
@@ -183,7 +186,10 @@ class DesignMatrix:
 
     def sparse(self) -> csr_array:
         """The splines' values times x. Π is this matrix times the result of ``to_splines``."""
-        values, places = np.empty((self.n, self.width)), np.empty((self.n, self.width), np.int32)
+        values, places = (
+            np.empty((self.n, self.width)),
+            np.empty((self.n, self.width), np.int32),
+        )
         for rows, splines, local in self.runs():
             values[rows], places[rows] = local.T, np.arange(self.size)[splines]
         of_local = sparse_rows(values, places, self.size)
@@ -205,6 +211,15 @@ class DesignMatrix:
                 variances[rows] += 2 * np.einsum("ij,ji->i", spread[:, splines], local)
                 variances[rows] += (marks * spread).sum(axis=1)
         return variances
+
+
+def batches(n: int, width: int) -> list[slice]:
+    """Slices of n rows, each with so few that some ``width`` numbers a row take little memory.
+
+    Unless there is only one, each has over ``FEW_ROWS``.
+    """
+    count = max(n // (HELD // width + FEW_ROWS + 1), 1)
+    return [slice(n * k // count, n * (k + 1) // count) for k in range(count)]
 
 
 def sparse_rows(values: Matrix, columns: Integers, size: int) -> csr_array:

@@ -7,11 +7,10 @@ import numpy as np
 from scipy.interpolate import BSpline
 
 from modevcm.core.arrays import Mask, Matrix, Vector
-from modevcm.core.mode_vcm.banded import DesignMatrix, Levels, Term
+from modevcm.core.mode_vcm.banded import FEW_ROWS, DesignMatrix, Levels, Term
 from modevcm.core.mode_vcm.basis import Bases, SplineBasis
 
-FEW_ROWS = 1000  # up to here, skipping the zeros costs more than it saves
-FEW_LEVELS = 15  # of a factor, likewise
+FEW_LEVELS = 15  # of a factor: up to here, skipping its zeros costs more than it saves
 
 
 def tabulate(basis: SplineBasis, u: Vector, X: Matrix) -> Term:

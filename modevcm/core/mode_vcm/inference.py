@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import optimize, special
 
 from modevcm.core.arrays import Integers, Mask, Matrix, Vector
 from modevcm.core.labels import CONSTANT, VARYING
@@ -13,7 +13,6 @@ from modevcm.core.mode_vcm.irls import Estimate
 from modevcm.core.mode_vcm.model import Model
 from modevcm.core.mode_vcm.robust import evenly_spaced
 from modevcm.core.mode_vcm.scale import Scales
-from modevcm.core.splines import design_matrix
 
 LOOSER = 2.5  # a band allows for prior variances this many times those of the fit
 REACH = 4.5  # steps of the shift: how far a mode at an edge can lie from a kernel's peak
@@ -50,11 +49,14 @@ class Posterior:
     bias: Matrix
 
     def restrict(self, B: Matrix, contrast: Vector) -> tuple[Matrix, ...]:
-        """cᵀα(u) at each row of B as a multiple of some entries of γ, and their covariances."""
+        """The columns of B that make up the curve cᵀα, and their coefficients' covariances.
+
+        The curve's coefficient of function k is Σⱼ cⱼ γⱼₖ.
+        """
         keep = self.free & (contrast != 0)[:, None]
-        used = np.ix_(keep[self.free], keep[self.free])
-        rows = design_matrix(np.tile(contrast, (len(B), 1)), B, keep)
-        return rows, *(V[used] for V in self.covariances)
+        (j, k), used = keep.nonzero(), np.ix_(keep[self.free], keep[self.free])
+        sums = np.equal.outer(np.unique(k), k) * contrast[j]
+        return B[:, np.unique(k)], *(sums @ V[used] @ sums.T for V in self.covariances)
 
     def variance(self, B: Matrix, contrast: Vector) -> Vector:
         """The variance of cᵀα(u) at each row of B."""
@@ -139,7 +141,7 @@ def whole_curve_multiple(length: float, level: float, freedom: float) -> float:
 
     def escapes(c: float) -> float:
         crossings = length / np.pi * (1 + c**2 / freedom) ** (-freedom / 2)
-        return 2 * stats.t.sf(c, freedom) + crossings - (1 - level)
+        return 2 * special.stdtr(freedom, -c) + crossings - (1 - level)
 
     return float(optimize.brentq(escapes, 0, 1e12))
 

@@ -8,7 +8,7 @@ from scipy import stats
 
 from modevcm.core.arrays import Integers, Mask, Matrix, Vector
 from modevcm.core.labels import CONSTANT
-from modevcm.core.mode_vcm.banded import HELD
+from modevcm.core.mode_vcm.banded import DesignMatrix, batches, square
 from modevcm.core.mode_vcm.bandwidth import Kernel
 from modevcm.core.mode_vcm.basis import Bases, quantiles
 from modevcm.core.mode_vcm.components import Visits
@@ -220,20 +220,29 @@ class ModalFit:
         With ``versus``, the band is for each row's mode less that of its row there. If the rows
         trace a curve, a ``whole`` band holds all of that curve.
         """
-        full, n, length = self.full, len(rows[0]), 0.0
-        units = np.diag((full.free & np.c_[parts])[full.free].astype(float))
-        offsets, biases, errors = np.empty((3, n))
+        full, kept = self.full, (self.full.free & np.c_[parts])[self.full.free]
+        coefs = np.column_stack([(full.gamma - self.gamma)[full.free], full.bias[full.free]])
 
-        def design_matrix(u: Vector, X: Matrix, some: Integers) -> Matrix:
-            return Design.of(self.bases, u[some], X[some]).matrix(full.free) @ units
+        def matrix(u: Vector, X: Matrix, some: Integers) -> DesignMatrix:
+            return Design.of(self.bases, u[some], X[some]).matrix(full.free & np.c_[parts])
 
-        order = np.argsort(rows[0], kind="stable")
-        for some in np.array_split(order, 1 + n * len(units) // HELD):
-            Pi = design_matrix(*rows, some) - (design_matrix(*versus, some) if versus else 0)
-            offsets[some] = Pi @ (full.gamma - self.gamma)[full.free]
-            biases[some] = Pi @ full.bias[full.free]
-            errors[some] = self.band_errors(level, Pi, *full.covariances)
-            length += path_length(Pi, full.covariances[0]) if whole else 0
+        # Neighbours along the index share their few splines, so a batch needs little of V.
+        order = np.lexsort([(versus or rows)[0], np.searchsorted(self.knots, rows[0])])
+        (offsets, biases, errors), length, of_splines = np.empty((3, len(order))), 0.0, []
+        for batch in batches(len(order), 100 * len(self.gamma)):
+            Pi = matrix(*rows, some := order[batch])
+            of_splines = of_splines or [
+                Pi.to_splines(Pi.to_splines(V[np.ix_(kept, kept)]).T) for V in full.covariances
+            ]
+            splines = Pi.sparse() - matrix(*versus, some).sparse() if versus else Pi.sparse()
+            offsets[some], biases[some] = (splines @ Pi.to_splines(coefs[kept])).T
+            used = np.flatnonzero(np.bincount(splines.indices))
+            values, covariances = (
+                splines[:, used].toarray(),
+                (V[square(used)] for V in of_splines),
+            )
+            errors[some] = self.band_errors(level, values, *covariances)
+            length += path_length(values, of_splines[0][square(used)]) if whole else 0
         multiple = whole_curve_multiple(length, level, self.residual_df)
         return band_around(offsets, biases, multiple * errors)
 
