@@ -15,17 +15,18 @@ PRIOR_UNIT = 3.0  # standard deviations of z. Wide priors keep weak terms out
 
 
 def auxiliary_regression(
-    F: Matrix, z: Vector, variance: float, model: Model, inflation: Matrix | float = 1.0
+    gram: Matrix, moment: Vector, variance: float, model: Model, inflation: Matrix | float = 1.0
 ) -> tuple[Model, Vector]:
     """Choose the terms of a regression of z on F by their evidence, and fit them.
 
-    F has a column for each entry of the span of ``model``, from whose labels the search starts.
+    ``gram`` is FᵀF and ``moment`` is Fᵀz, where F has a column for each entry of the span of
+    ``model``. The search starts from the labels of ``model``.
     Each z has this ``variance``, and each term's evidence is discounted by its ``inflation``.
     Return the chosen model, and the posterior mean (FᵀF / variance + Λ⁻¹)⁻¹ Fᵀz / variance
     under its prior covariance Λ, with zeros for the columns that it leaves out.
     """
-    gram, moment = F.T @ F / variance, z @ F / variance
-    inflation = np.broadcast_to(inflation, (len(model.terms), 2))
+    gram, moment = gram / variance, moment / variance
+    inflation = inflation * np.ones((len(model.terms), 2))
     model = search(gram, moment, model, PRIOR_UNIT * np.sqrt(variance), inflation, quick=True)
     free, coef = model.free[model.span], np.zeros(len(moment))
     coef[free] = solve(gram[free][:, free], moment[free], model.precision[model.free])

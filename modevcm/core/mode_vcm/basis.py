@@ -19,7 +19,7 @@ CROWDED = 6.0  # some part of the range holds this many times its even share of 
 def quantiles(ordered: Vector, count: int) -> Vector:
     """The ends of ``count`` intervals that share some sorted values equally."""
     ranks = np.arange(len(ordered))
-    return np.interp(np.linspace(0, ranks[-1], count + 1), ranks, ordered)
+    return np.interp(np.arange(count + 1) * ranks[-1] / count, ranks, ordered)
 
 
 @dataclass(frozen=True)

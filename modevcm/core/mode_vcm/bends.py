@@ -9,19 +9,17 @@ derives the bend's basis and evidence.
 from itertools import compress
 
 import numpy as np
-from scipy.stats import rankdata
 
 from modevcm.core.arrays import Vector
 from modevcm.core.linear import solve
 from modevcm.core.mode_vcm.banded import DesignMatrix, Term
 from modevcm.core.mode_vcm.basis import bend_basis
-from modevcm.core.mode_vcm.design import Design
+from modevcm.core.mode_vcm.design import WAVES, Design
 from modevcm.core.mode_vcm.evidence import curve_evidence, spectra
 from modevcm.core.mode_vcm.irls import Estimate, Loss
 from modevcm.core.mode_vcm.model import Model, with_bend
 from modevcm.core.mode_vcm.robust import subsample
 
-WAVES = 6  # cosines of a covariate's rank, which stand in for its bend in the quick look
 WORTH_WEIGHING = 1.0  # a log Bayes factor, well under what the search will ask of a bend
 
 
@@ -34,12 +32,9 @@ def bend_evidence(fit: Estimate, loss: Loss, columns: list[int]) -> Vector:
     used.
     """
     design, free, rows = fit.design, fit.model.free, subsample(np.arange(len(fit.residuals)))
-    if len(rows) < len(design.u):
-        design = Design.of(design.bases, design.u[rows], design.X[rows])
-    ranks = (rankdata(design.X.T[columns], axis=1) - 0.5) / len(rows)
-    F = np.polynomial.chebyshev.chebvander(np.cos(np.pi * ranks), WAVES)[..., 1:]
-    waves = Term(np.full(len(rows), np.sqrt(2)), np.hstack(list(F)).T)
-    Pi, q = DesignMatrix([*design.matrix(free).terms, waves], len(rows)), free.sum()
+    waves = Term(np.full(len(rows), np.sqrt(2)), design.waves[columns].reshape(-1, len(rows)))
+    design = design.sample if len(rows) < len(design.u) else design
+    Pi, q = DesignMatrix([*design.terms(free), waves], len(rows)), free.sum()
     weights, moves = (each[rows] for each in loss.linearise(fit.residuals))
     gram, score = Pi.normal_equations(loss.rho * moves, weights / loss.rho)
     slopes = solve(gram[:q, :q], gram[:q, q:], fit.model.precision[free])

@@ -16,7 +16,7 @@ from modevcm.core.mode_vcm.banded import DesignMatrix
 from modevcm.core.mode_vcm.components import Components, Visits, spread_out, totals
 
 CORRECTION_TERMS = 10  # of a power series, whose end keeps a leverage near 1 from dividing by 0
-NEGLIGIBLE_TERM = 1e-4  # of the sum so far: the series may stop here
+NEGLIGIBLE_TERM = 1e-5  # of the sum so far: the series may stop here
 
 
 @dataclass(frozen=True)

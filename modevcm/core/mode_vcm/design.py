@@ -9,7 +9,9 @@ from scipy.interpolate import BSpline
 from modevcm.core.arrays import Mask, Matrix, Vector
 from modevcm.core.mode_vcm.banded import FEW_ROWS, DesignMatrix, Levels, Term
 from modevcm.core.mode_vcm.basis import Bases, SplineBasis
+from modevcm.core.mode_vcm.robust import rank_waves, subsample
 
+WAVES = 6
 FEW_LEVELS = 15  # of a factor: up to here, skipping its zeros costs more than it saves
 
 
@@ -50,6 +52,16 @@ class Design:
         """The rows' levels in each factor that is large enough to gain by them."""
         large = (each for each in self.bases.factors if len(each) > FEW_LEVELS)
         return {each: Levels.of(self.X[:, each]) for each in large if len(self.u) > FEW_ROWS}
+
+    @cached_property
+    def sample(self) -> "Design":
+        """The design of the ``subsample`` of the rows."""
+        return Design.of(self.bases, subsample(self.u), subsample(self.X))
+
+    @cached_property
+    def waves(self) -> Matrix:
+        """The ``rank_waves`` of each column of X in the subsample, which can stand for a bend."""
+        return np.array([rank_waves(x, WAVES) for x in subsample(self.X).T])
 
     def term(self, j: int, keep: Mask) -> Term:
         """The columns of term j that ``keep`` marks, which all belong to one basis."""

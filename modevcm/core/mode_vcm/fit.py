@@ -123,7 +123,9 @@ def fit_mode(
             # 8. Choose bends (bends.py), labels and smoothness by their evidence (search.py),
             #    and fit (irls.py). A few slips in a covariate must not suggest a bend.
             wary = replace(loss, row_weights=loss.row_weights * np.sqrt(mallows))
-            proposed = propose_bends(fit, wary, *resized(chosen), weights)
+            proposed = resized(chosen)
+            if history:
+                proposed = propose_bends(fit, wary, *proposed, weights)
             fit = select_and_fit(*proposed, loss, fit.residuals)
             # 9. Stop when this round agrees with any earlier one, which also ends a cycle.
             settled = any(agrees(fit, *earlier) for earlier in history)

@@ -51,14 +51,16 @@ def restricted_likelihood(
     return likelihood
 
 
-def misfit(working: Correlated, errors: Vector, penalty: float = 0) -> float:
-    """Minus the log density of some errors under σ²R, at the best σ², apart from a constant.
+def misfit(working: Correlated, errors: Matrix, penalty: float = 0) -> Vector:
+    """Minus the log density of each row of ``errors`` under σ²R, at its best σ².
 
-    For n errors e, the result is (n log(eᵀR⁻¹e + ``penalty``) + log det R) / 2.
+    For n errors e, the result is (n log(eᵀR⁻¹e + ``penalty``) + log det R) / 2, which leaves
+    out a constant.
     """
-    values = working.standardise(errors)
-    solved, log_det = working.components.solve(working.visits, values[None])
-    return float(len(values) * np.log(solved[0] @ values + penalty + 1e-300) + log_det) / 2
+    values = working.standardise(np.atleast_2d(errors))
+    solved, log_det = working.components.solve(working.visits, values)
+    squares = np.vecdot(solved, values).reshape(errors.shape[:-1])
+    return (values.shape[1] * np.log(squares + penalty + 1e-300) + log_det) / 2
 
 
 def mean_model(fit: Estimate) -> Mask:
@@ -156,7 +158,7 @@ def drift_of(errors: Vector, visits: Visits) -> Components:
     plain = Correlated(Components(), visits, np.ones(len(errors)))
 
     def likelihood(components: Components) -> float:
-        return -misfit(replace(plain, components=components), errors)
+        return -float(misfit(replace(plain, components=components), errors))
 
     guess = max(first_guesses(Components(), visits), key=likelihood)
     return maximise(likelihood, guess, visits)

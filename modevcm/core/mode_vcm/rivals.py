@@ -6,7 +6,6 @@ and each has γ integrated out. Chapter 17 derives the comparison.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -99,7 +98,7 @@ def log_evidence(fit: Estimate, working: Correlated) -> float:
     return (
         max(credit, 0)
         - occam_factor(fit, model.free)
-        - misfit(working, fit.residuals, roughness)
+        - float(misfit(working, fit.residuals, roughness))
     )
 
 
@@ -119,19 +118,23 @@ def starting_points(
     base = Components(0.7, intercept=0.7) if visits.is_panel else Components()
     independent, entries = misfit(grouping, errors), mean_model(fit)
 
-    def gain(left: Vector, R: Components) -> float:
-        return independent - misfit(replace(grouping, components=R), left)
-
-    guess = max(first_guesses(base, visits), key=partial(gain, errors))
-    if gain(errors, guess) > PROMISING:
-        yield False, replace(grouping, components=guess), entries
     leading = np.cumsum(model.span, axis=1) <= STIFF + len(basis.steps)
     wiggles, freedom = model.free & ~leading, fit.degrees_of_freedom
     wiggles[1:], worthwhile = False, 1 < len(visits.subjects) < FEW_SETS * freedom.sum()
+    of_wiggles = fit.Pi @ (fit.gamma * wiggles)[model.free]
+    tries, guesses = np.array([errors, errors + of_wiggles]), first_guesses(base, visits)
+
+    def gains(R: Components) -> Vector:
+        return independent - misfit(replace(grouping, components=R), tries)
+
+    as_they_are, stiff = np.transpose([gains(each) for each in guesses])
+    guess = guesses[as_they_are.argmax()]
+    if as_they_are.max() > PROMISING:
+        yield False, replace(grouping, components=guess), entries
     if freedom[0] > STIFF + len(basis.steps) + 2:
-        stiff = partial(gain, errors + fit.design.matrix(wiggles) @ fit.gamma[wiggles])
-        guess = max(first_guesses(base, visits), key=stiff)
-        best = stiff(maximise(stiff, guess, visits) if basis.level else guess)
+        guess, best = guesses[stiff.argmax()], stiff.max()
+        if basis.level:
+            best = gains(maximise(lambda R: gains(R)[1], guess, visits))[1]
         roughness = float(model.precision[wiggles] @ fit.gamma[wiggles] ** 2)
         worthwhile |= (
             best + occam_factor(fit, wiggles) + roughness / 2 + freedom[0] / 2 > CONCEIVABLE

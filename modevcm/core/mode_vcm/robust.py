@@ -39,6 +39,18 @@ def evenly_spaced(ordered: NDArray[Any], most: int) -> NDArray[Any]:
     return ordered[ranks.round().astype(int)]
 
 
+def rank_waves(x: Vector, count: int) -> Matrix:
+    """cos(πkr) for k = 1, ..., count, a row each, where r in (0, 1) is the rank of x.
+
+    Tied values share their mean rank. Each cosine follows from the two before it.
+    """
+    _, places, sizes = np.unique(x, return_inverse=True, return_counts=True)
+    waves = [np.ones(len(sizes)), np.cos(np.pi / len(x) * (sizes.cumsum() - sizes / 2))]
+    while len(waves) <= count:
+        waves.append(2 * waves[1] * waves[-1] - waves[-2])
+    return np.array(waves[1:]).take(places, axis=1)
+
+
 def count_values(X: Matrix) -> Integers:
     """The number of different values in each column."""
     return 1 + np.count_nonzero(np.diff(np.sort(X.T), axis=1), axis=1)
@@ -58,7 +70,7 @@ def robust_scale(residuals: Vector) -> float:
 
 def n_bins(n: int) -> int:
     """How many bins of the index n rows can fill, to learn a size of the noise in each."""
-    return int(np.clip(n // ROWS_IN_A_BIN, 1, MOST_BINS))
+    return min(max(n // ROWS_IN_A_BIN, 1), MOST_BINS)
 
 
 def local_sizes(u: Vector, sizes: Vector) -> Vector:
@@ -66,5 +78,8 @@ def local_sizes(u: Vector, sizes: Vector) -> Vector:
 
     The bins hold equal numbers of rows, except that tied rows share a bin.
     """
-    bins = np.unique(np.searchsorted(u, u) * n_bins(len(u)) // len(u), return_inverse=True)[1]
-    return np.exp(np.bincount(bins, np.log(sizes)) / np.bincount(bins))[bins]
+    count = n_bins(len(u))
+    lasts = u[(np.arange(1, count + 1) * len(u) - 1) // count]  # each bin's last value
+    edges = np.unique(np.append(0, np.searchsorted(u, lasts, "right")))
+    rows = np.diff(edges)
+    return np.exp(np.add.reduceat(np.log(sizes), edges[:-1]) / rows).repeat(rows)

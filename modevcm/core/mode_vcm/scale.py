@@ -8,14 +8,20 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.stats import rankdata
 
 from modevcm.core.arrays import Integers, Mask, Matrix, Vector
 from modevcm.core.mode_vcm.auxiliary import auxiliary_regression
 from modevcm.core.mode_vcm.basis import quantiles
 from modevcm.core.mode_vcm.irls import Estimate
 from modevcm.core.mode_vcm.model import Model, candidates
-from modevcm.core.mode_vcm.robust import evenly_spaced, n_bins, robust_scale, subsample, thinned
+from modevcm.core.mode_vcm.robust import (
+    evenly_spaced,
+    n_bins,
+    rank_waves,
+    robust_scale,
+    subsample,
+    thinned,
+)
 from modevcm.core.mode_vcm.rounding import Ties, apart
 from modevcm.core.mode_vcm.weights import without
 
@@ -116,11 +122,13 @@ def regress_log_scale(
     # Starting scales learned on other rows may call every row here quiet, so lift the largest
     # of them to at least 1.
     logs = np.clip(logs - min(logs.max(), 0), least, most)
+    gram = F.T @ F
     for _ in range(MAX_STEPS):
         scaled, noisy = errors / np.exp(logs), logs > np.log(QUIET)
         steps = scale_steps(scaled / robust_scale(apart(scaled[noisy], heap[noisy])), noisy)
         variance = deff * max(np.mean(steps[noisy] ** 2), 0.5)
-        model, coef = auxiliary_regression(F, np.maximum(logs + steps, least), variance, model)
+        z = np.maximum(logs + steps, least)
+        model, coef = auxiliary_regression(gram, z @ F, variance, model)
         coef[0] -= typical_log(F @ coef)
         before, logs = logs, np.clip(F @ coef, least, most)
         if np.std(logs - before) < 0.1:
@@ -141,9 +149,9 @@ def fit_scales(
     grain, u = FLOOR * fit.loss.unit, design.u[rows]  # fitted values within a grain are tied
     values = grain * np.round(fitted[rows] / grain)
     B = design.bases.parts[0](u)[:, : WAVES + 1]
-    jumps = np.where(u[:, None] > quantiles(u, n_bins(len(u)))[1:-1], 1, -1)
-    waves = np.cos(np.pi * np.outer((rankdata(values) - 0.5) / len(u), range(1, WAVES + 1)))
-    F = np.hstack([B, jumps, waves, covariate_features(design.X[rows, 1:])[1:].T])
+    jumps = 2.0 * (u > quantiles(u, n_bins(len(u)))[1:-1, None]).T - 1
+    waves = rank_waves(values, WAVES).T
+    F = np.vstack([B.T, jumps.T, waves.T, covariate_features(design.X[rows, 1:])[1:]]).T
     sizes = [B.shape[1], *[1] * jumps.shape[1], WAVES, *[1] * 2 * (design.X.shape[1] - 1)]
     errors = np.maximum(abs(fit.errors[rows]), ties.step / 2)  # rounding hides any less
     deff = thinned(deff, len(sample))

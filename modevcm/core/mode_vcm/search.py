@@ -43,7 +43,7 @@ def given_the_others(
         places = stack.places
         S = gram[places[:, :, None], places[:, None]] - slopes[places] @ cross[places].mT
         s = left[places]
-        for k in np.flatnonzero(free[places[:, 0]]):
+        for k in free[places[:, 0]].nonzero()[0]:
             own = rank[places[k, free[places[k]]]]
             moved = slopes[places[k, :, None], own].T
             back = dgesv(V[own[:, None], own], moved)[2].T
@@ -67,7 +67,9 @@ def split(S: Matrix, s: Matrix, width: int) -> tuple[Data, Data]:
     first, rest = slice(width), slice(width, None)
     alone, cross = S[..., first, first], S[..., first, rest]
     ridge = NO_INFORMATION * (1 + abs(alone)) * np.eye(width)
-    slopes = np.linalg.solve(alone + ridge, cross).swapaxes(-1, -2)
+    slopes = (
+        np.linalg.solve(alone + ridge, cross) if width != 1 else cross / (alone + ridge)
+    ).mT
     given = S[..., rest, rest] - slopes @ cross, s[..., rest, :] - slopes @ s[..., first, :]
     return (alone, s[..., first, :]), given
 
@@ -128,7 +130,7 @@ def weigh_labels(
         np.einsum("jaa->j", information[:, :width, :width])[:, None] / width / inflation[:, :1]
     )
     unit = np.sqrt(cap / np.maximum(rows, cap))  # of the priors
-    of_constant, of_curve = np.hsplit(unit / inflation, 2)
+    of_constant, of_curve = unit / inflation[:, :1], unit / inflation[:, 1:]
     S0, s0 = S0 * (unit * of_constant)[..., None], s0[..., 0] * of_constant
     S, s = S * (unit * of_curve)[..., None], s[..., 0] * of_curve
     if constants == 0:
@@ -154,7 +156,7 @@ def label_odds(constant: Vector, curve: Vector, sure: Mask, p: int) -> Matrix:
     A bend is a curve whose constant is ruled out, and its odds are ``BEND_ODDS`` / p.
     """
     constant = constant - np.log(max(p, 10)) / 2
-    odds = np.column_stack([0 * curve, constant, np.logaddexp(constant, 0) + curve - np.log(p)])
+    odds = np.array([0 * curve, constant, np.logaddexp(constant, 0) + curve - np.log(p)]).T
     odds[np.isinf(constant), VARYING] += np.log(BEND_ODDS)
     odds[sure, CONSTANT], odds[sure, VARYING] = 0, curve[sure]
     return odds

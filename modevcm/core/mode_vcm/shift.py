@@ -39,9 +39,8 @@ def feature_matrix(features: tuple[Feature, ...], design: Design, scale: Vector)
     in units of y, so its column is Xⱼ Bₖ(u) / scale.
     """
     j, k, in_units_of_y = np.transpose(features)
-    return (
-        design.X[:, j] * design.bases.parts[0](design.u)[:, k] / scale[:, None] ** in_units_of_y
-    )
+    F = design.X.T[j] * design.bases.parts[0](design.u).T[k]
+    return np.divide(F, scale, out=F, where=in_units_of_y[:, None] > 0).T
 
 
 @dataclass(frozen=True)
@@ -91,9 +90,10 @@ def disagreeing_features(
     skewed = gaps.sum() ** 2 > SKEW_Z**2 * len(gaps) * variance
     inflation = np.full((p, 2), [1.0, CURVE_INFLATION])
     inflation[list(scale_columns), 0] = SCALE_TERM_INFLATION ** (2 if skewed else 1)
-    _, coef = auxiliary_regression(F, gaps, variance, candidates([size] * p), inflation)
+    gram = F.T @ F
+    _, coef = auxiliary_regression(gram, gaps @ F, variance, candidates([size] * p), inflation)
     variances = variance * np.where(np.arange(size) == 0, inflation[:, :1], 1).ravel()
-    kept = np.linalg.norm(F * coef, axis=0) > FEATURE_Z * np.sqrt(variances)
+    kept = coef**2 * gram.diagonal() > FEATURE_Z**2 * variances
     kept[0] = kept[1:].any() or skewed
     return tuple(features[k] for k in np.flatnonzero(kept))
 

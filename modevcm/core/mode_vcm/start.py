@@ -20,7 +20,7 @@ from modevcm.core.mode_vcm.weights import mallows_weights, without
 
 CORNER = 0.7  # of Huber's loss, in robust scales
 MAX_PASSES = 20
-SHRINK = 0.85  # a pass must cut the residuals' scale to this share, or it is the last
+BY_TERMS, BY_DETAIL = 0.5, 0.85  # a pass must cut the scale to such a share, or it is the last
 
 
 def huber_weights(scaled: Vector) -> Vector:
@@ -62,10 +62,10 @@ def grow(design: Design, model: Model, y: Vector, weights: Vector, ties: Ties) -
         loss = censored(huber_loss(y, unit, weights), y, ties, residuals)
         residuals = loosely_held(design, model, loss, residuals)
         fit = select_and_fit(design, model, loss, residuals, quick=design is first)
-        goal, unit = SHRINK * unit, noise_unit(fit, ties)
-        if unit > goal:
+        before, unit = unit, noise_unit(fit, ties)
+        if unit > BY_TERMS * before:
             fit = refine(fit, loss)
-            if fit.design is design or (unit := noise_unit(fit, ties)) > goal:
+            if fit.design is design or (unit := noise_unit(fit, ties)) > BY_DETAIL * before:
                 break
         design, model, residuals = fit.design, fit.model, fit.residuals
     return fit
@@ -75,9 +75,8 @@ def first_fit(design: Design, model: Model, y: Vector, weights: Vector, ties: Ti
     """Grow a model. In a large table a sample finds it, and all the rows then add detail."""
     if len(y) <= 2 * SAMPLE_SIZE:
         return grow(design, model, y, weights, ties)
-    sample = Design.of(design.bases, subsample(design.u), subsample(design.X))
     its_ties = replace(ties, heap=subsample(ties.heap))
-    fit = grow(sample, model, subsample(y), subsample(weights), its_ties)
+    fit = grow(design.sample, model, subsample(y), subsample(weights), its_ties)
     design = reduce(Design.including, fit.design.bases.parts[len(design.tables) :], design)
     residuals = y - design.matrix(fit.model.free) @ fit.gamma[fit.model.free]
     loss = censored(huber_loss(y, noise_unit(fit, its_ties), weights), y, ties, residuals)

@@ -5,6 +5,7 @@ from functools import reduce
 import numpy as np
 
 from modevcm.core.arrays import Integers, Mask, Matrix, Vector
+from modevcm.core.mode_vcm.basis import quantiles
 from modevcm.core.mode_vcm.far_values import distances
 from modevcm.core.mode_vcm.robust import subsample
 
@@ -54,6 +55,6 @@ def robust_distances(x: Vector, quartiles: Vector) -> Vector:
 
 def mallows_weights(X: Matrix) -> Vector:
     """One for an ordinary row, and down to 1/81 for a row with a far-off covariate."""
-    quartiles = np.quantile(subsample(X), [0.25, 0.5, 0.75], axis=0)
-    furthest = reduce(np.maximum, map(robust_distances, X.T, quartiles.T))
+    quartiles = (quantiles(x, 4)[1:-1] for x in np.sort(subsample(X).T))
+    furthest = reduce(np.maximum, map(robust_distances, X.T, quartiles))
     return (np.clip(furthest, TRUST, FULL_DISTRUST) / TRUST) ** -4
