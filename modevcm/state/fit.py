@@ -86,7 +86,7 @@ class FitState:
             n_dropped=counts["missing"],
             n_stray=counts["stray"],
             n_copies=counts["copy"],
-            left_out=data.reasons[data.reasons != ""],
+            left_out=data.reasons.iloc[np.flatnonzero(data.reasons)],
             factors=data.factors,
             limits=data.limits,
             trend=data.trend,

@@ -10,7 +10,6 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
 
 from modevcm.core.arrays import Integers, Matrix, Vector
 from modevcm.core.mode_vcm.components import Visits
@@ -25,6 +24,14 @@ SEARCHED, PROBES = 2000, 100  # rows, at most: those among which to look, and fo
 COMMON = 0.15  # the share of rows with near-replicates that chance seldom reaches
 
 
+def nearest_distances(probes: Matrix, rows: Matrix) -> Matrix:
+    """From each of some ``rows``, the ``probes``, the distances to its nearest other rows."""
+    squares = np.sort(
+        np.vecdot(rows, rows) - 2 * probes @ rows.T
+    )  # less the probe's own square
+    return np.sqrt(squares[:, 1 : NEIGHBOURS + 1] - squares[:, :1])
+
+
 def near_replicates(u: Vector, X: Matrix) -> Integers:
     """Number the sets of rows that have almost the same index u and covariates X.
 
@@ -34,7 +41,7 @@ def near_replicates(u: Vector, X: Matrix) -> Integers:
     """
     settings = np.column_stack([np.sqrt(12) * u, X])  # u runs from 0 to 1
     some = settings[:SEARCHED]
-    distances = np.sort(cdist(evenly_spaced(some, PROBES), some))[:, 1 : NEIGHBOURS + 1]
+    distances = nearest_distances(evenly_spaced(some, PROBES), some)
     close = distances <= CLOSE * distances[:, -1:]
     tight = close[:, 0] & np.all(close == (distances < APART * distances[:, -1:]), axis=1)
     if tight.mean() < COMMON or X.shape[1] == 1:  # along one axis, chance makes tight sets

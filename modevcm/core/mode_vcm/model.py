@@ -58,15 +58,16 @@ class Stack:
 
 
 @lru_cache(32)
-def stack_terms(
-    term_of: tuple[int, ...], sizes: tuple[int, ...], has_constant: tuple[bool, ...]
-) -> list[Stack]:
-    """The stacks, from each column's term, its number of entries, and if one is a constant."""
+def stack_terms(term_bytes: bytes, span_bytes: bytes) -> list[Stack]:
+    """The stacks of a model, from the bytes of its ``term_of`` and ``span``, to key the cache."""
+    term_of = np.frombuffer(term_bytes, int)
+    span = np.frombuffer(span_bytes, bool).reshape(len(term_of), -1)
+    sizes = span.sum(axis=1)
     starts, shapes = np.cumsum(sizes) - sizes, dict[tuple[int, int], dict[int, Integers]]()
     for term in range(max(term_of) + 1):
-        columns = np.flatnonzero(np.equal(term_of, term))
+        columns = np.flatnonzero(term_of == term)
         places = np.add.outer(range(sizes[columns[0]]), starts[columns]).ravel()
-        shape = len(places), len(columns) * has_constant[columns[0]]
+        shape = len(places), len(columns) * int(span[columns[0], 0])
         shapes.setdefault(shape, {})[term] = places
     return [
         Stack(np.array([*own]), np.array([*own.values()]), constants)
@@ -112,13 +113,12 @@ class Model:
     @property
     def stacks(self) -> list[Stack]:
         """The terms, gathered so that those of one shape can be weighed together."""
-        sizes, constants = self.span.sum(axis=1), self.span[:, 0]
-        return stack_terms(*(tuple(each.tolist()) for each in (self.term_of, sizes, constants)))
+        return stack_terms(self.term_of.astype(int).tobytes(), self.span.tobytes())
 
 
 def simplest_model(span: Mask, allowed: Mask, term_of: Integers, n: int) -> Model:
     """The model in which each term has its simplest label, and a prior too vague for n rows."""
-    terms = tuple(list[int]() for _ in range(term_of.max() + 1))
+    terms: tuple[list[int], ...] = tuple([] for _ in range(term_of.max() + 1))
     for column, term in enumerate(term_of.tolist()):
         terms[term].append(column)
     labels, evidence = allowed.argmax(axis=1), np.zeros(allowed.shape)

@@ -1,6 +1,7 @@
 """Give a curve a finer basis, or steps, when the residuals hold detail that it lacks."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -28,6 +29,7 @@ ROOMY, CRAMPED = 0.75, 0.8  # shares of a basis's functions, as degrees of freed
 SUGGESTIVE, CONVINCING = 2.0, 7.0  # log Bayes factors: for a curve, and for any other term
 
 
+@lru_cache
 def finest_level(n: int, n_distinct: int, width: int = 1) -> int:
     """The finest level of the basis that n rows, with so many distinct indices, can support.
 

@@ -45,7 +45,7 @@ def covariate_features(x: Matrix) -> Matrix:
 
 def tabulated(places: Vector, logs: Vector) -> Points:
     """A curve of the log scale at a few quantiles of the ``places`` at which it is known."""
-    some = evenly_spaced(np.argsort(places), STORED_PLACES)
+    some = evenly_spaced(np.argsort(places), STORED_PLACES if np.ptp(logs) else 1)
     return places[some], logs[some]
 
 

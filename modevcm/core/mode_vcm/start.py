@@ -20,7 +20,7 @@ from modevcm.core.mode_vcm.weights import mallows_weights, without
 
 CORNER = 0.7  # of Huber's loss, in robust scales
 MAX_PASSES = 20
-BY_TERMS, BY_DETAIL = 0.5, 0.85  # a pass must cut the scale to such a share, or it is the last
+SHRINK = 0.85  # a pass must cut the residuals' scale to this share, or it is the last
 
 
 def huber_weights(scaled: Vector) -> Vector:
@@ -62,10 +62,10 @@ def grow(design: Design, model: Model, y: Vector, weights: Vector, ties: Ties) -
         loss = censored(huber_loss(y, unit, weights), y, ties, residuals)
         residuals = loosely_held(design, model, loss, residuals)
         fit = select_and_fit(design, model, loss, residuals, quick=design is first)
-        before, unit = unit, noise_unit(fit, ties)
-        if unit > BY_TERMS * before:
+        goal, unit = SHRINK * unit, noise_unit(fit, ties)
+        if unit > goal:
             fit = refine(fit, loss)
-            if fit.design is design or (unit := noise_unit(fit, ties)) > BY_DETAIL * before:
+            if fit.design is design or (unit := noise_unit(fit, ties)) > goal:
                 break
         design, model, residuals = fit.design, fit.model, fit.residuals
     return fit

@@ -5,6 +5,7 @@ from scipy.signal import find_peaks
 
 from modevcm.core.arrays import Matrix, Vector
 from modevcm.core.mode_vcm.irls import Estimate, Loss
+from modevcm.core.mode_vcm.robust import median
 
 FEWEST_ROWS = 5  # between two knots, and on each side of a step
 STEP_PENALTY = 2.0  # in log odds, beyond the log n that a step pays for the choice of its place
@@ -52,17 +53,20 @@ def likely_steps(fit: Estimate, loss: Loss, j: int) -> Vector:
         return np.zeros(0)
     scores, information = weights * moves * x, weights * x * x
     parts = scores, information, scores**2, scores * information, information**2
-    sums = np.pad(np.cumsum(parts, axis=1), [(0, 0), (1, 0)])
-    widths = np.geomspace([fewest], max(n / 25, 2 * fewest), 4).astype(int)
+    sums = np.hstack([np.zeros((len(parts), 1)), np.cumsum(parts, axis=1)])
+    widths = np.c_[fewest * max(n / 25 / fewest, 2) ** (np.arange(4) / 3)].astype(int)
     # Tied rows are in order of their responses, so a window takes in all of a tie.
     firsts = np.searchsorted(u, u).take(gaps - widths, mode="clip")
     lasts = np.searchsorted(u, u, "right").take(gaps + widths - 1, mode="clip")
-    before, variance_before = window_means(sums[:, None, gaps] - sums[:, firsts])
-    after, variance_after = window_means(sums[:, lasts] - sums[:, None, gaps])
+    at_gaps = sums.take(gaps[None], axis=1)
+    before, variance_before = window_means(at_gaps - sums.take(firsts, axis=1))
+    after, variance_after = window_means(sums.take(lasts, axis=1) - at_gaps)
     sizes = abs(after - before)
     z2 = sizes**2 / (variance_before + variance_after)
-    z2 /= np.maximum(np.median(z2, axis=1, keepdims=True) / MEDIAN_CHI_SQUARED, 0.5)
-    peaks = find_peaks(np.pad(z2.max(axis=0), 1), prominence=2 * (np.log(n) + STEP_PENALTY))[0]
+    z2 = np.max([each / max(median(each) / MEDIAN_CHI_SQUARED, 0.5) for each in z2], axis=0)
+    if z2.max() < (needed := 2 * (np.log(n) + STEP_PENALTY)):
+        return np.zeros(0)
+    peaks = find_peaks(np.pad(z2, 1), prominence=needed)[0]
     beside, size = sizes[0, peaks - 1], sizes[:, peaks - 1].max(axis=0)
     # The ripples around a large step can look like small ones, which must wait for the refit.
     gaps = gaps[peaks - 1][(beside > ABRUPT * size) & (size > size.max(initial=0) / 2)]
