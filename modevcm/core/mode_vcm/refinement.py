@@ -15,12 +15,11 @@ from modevcm.core.mode_vcm.basis import (
     quantiles,
     with_steps,
 )
-from modevcm.core.mode_vcm.components import Visits
+from modevcm.core.mode_vcm.brief_noise import brief_inflation
 from modevcm.core.mode_vcm.covariance import Correlated
 from modevcm.core.mode_vcm.design import Design
 from modevcm.core.mode_vcm.irls import Estimate, Loss, irls, select_and_fit
 from modevcm.core.mode_vcm.model import Model, levels
-from modevcm.core.mode_vcm.reml import drift_of
 from modevcm.core.mode_vcm.robust import SAMPLE_SIZE, subsample
 from modevcm.core.mode_vcm.steps import FEWEST_ROWS, STEP_PENALTY, likely_steps
 
@@ -60,23 +59,6 @@ def detail_evidence(
     everywhere = left * (mean - 1 - np.log(mean)) / 2
     in_one_place = (largest - 1 - np.log(largest)) / 2 - np.log(windows)
     return np.maximum(everywhere, in_one_place)
-
-
-def short_lived_inflation(fit: Estimate, loss: Loss, spacing: float) -> Vector:
-    """The design effect on each term's windows of any shared noise too brief for a curve.
-
-    No basis can follow AR(1) errors whose range is under the ``spacing`` of the finest knots.
-    Yet they make every window stand out, and knots for them would be costly and soon taken
-    back. If their correlation is R, a column x has the design effect xᵀRx / xᵀx.
-    """
-    design, (weights, moves) = fit.design, loss.linearise(fit.residuals)
-    root, series = np.sqrt(weights.mean() * loss.row_weights), Visits.along(design.u, "index")
-    R = drift_of(weights * moves * loss.scale / (root + 1e-300), series)
-    if R.range > spacing or design.bases.parts[0].cyclic:
-        return np.ones(design.X.shape[1])
-    x = design.X.T * root / loss.scale
-    shared = np.sum(x * R.smooth(series, x, 0 * root)[0], axis=1) / (np.sum(x * x, 1) + 1e-300)
-    return np.maximum((R.nugget + shared) / (R.nugget + R.serial), 1)
 
 
 def missing_detail(fit: Estimate, loss: Loss, inflation: Vector | float = 1.0) -> Matrix:
@@ -215,7 +197,7 @@ def refine(fit: Estimate, loss: Loss) -> Estimate:
             needed = np.c_[np.where(fit.model.labels[:p] == VARYING, SUGGESTIVE, CONVINCING)]
             gains = missing_detail(fit, loss) - needed
             if gains.max() > 0:
-                inflation = short_lived_inflation(fit, loss, 1 / n_intervals(len(u), finest[0]))
+                inflation = brief_inflation(fit, loss, n_intervals(len(u), finest[0]))
                 gains = missing_detail(fit, loss, inflation) - needed
             gains *= np.arange(gains.shape[1]) <= finest[:, None]
         # A stretch can be shorter than a window, so in a small table we always look for steps.

@@ -153,17 +153,6 @@ def first_guesses(plain: Components, visits: Visits) -> list[Components]:
     ] or [plain]
 
 
-def drift_of(errors: Vector, visits: Visits) -> Components:
-    """The nugget and AR(1) errors under which some errors are likeliest, as they stand."""
-    plain = Correlated(Components(), visits, np.ones(len(errors)))
-
-    def likelihood(components: Components) -> float:
-        return -float(misfit(replace(plain, components=components), errors))
-
-    guess = max(first_guesses(Components(), visits), key=likelihood)
-    return maximise(likelihood, guess, visits)
-
-
 def likelihood_of(working: Correlated, fit: Estimate, entries: Mask, z: Vector) -> Likelihood:
     """The ``restricted_likelihood`` of z, with some entries of a fit's γ integrated out.
 

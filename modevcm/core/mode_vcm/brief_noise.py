@@ -1,0 +1,53 @@
+"""Shared noise that is too brief for any curve to follow, and so is no reason for more knots.
+
+Such noise makes every window of the index stand out. A curve would get hundreds of knots for
+it, at great cost, and ``rivals.py`` would then take them back. Appendix A derives this screen.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.fft import dct
+
+from modevcm.core.arrays import Vector
+from modevcm.core.mode_vcm.components import Components, Visits
+from modevcm.core.mode_vcm.covariance import Correlated
+from modevcm.core.mode_vcm.irls import Estimate, Loss
+from modevcm.core.mode_vcm.reml import first_guesses, maximise, misfit
+
+
+def gain_of_a_curve(errors: Vector, most: int) -> float:
+    """The log likelihood that n errors in order gain from a curve of at ``most`` so many waves.
+
+    The errors are turned into n cosine waves. If a curve gives the first k the mean square A,
+    and the others have B, the gain is -(k log A + (n - k) log B) / 2 where all together have 1.
+    """
+    n, sums = len(errors), np.cumsum(dct(errors, norm="ortho") ** 2 + 1e-300)
+    k = np.arange(1, min(most, n // 2))
+    first, others = n * sums[k - 1] / sums[-1] / k, n * (1 - sums[k - 1] / sums[-1]) / (n - k)
+    return float(np.max(-k * np.log(first) - (n - k) * np.log(others + 1e-300)) / 2)
+
+
+def brief_inflation(fit: Estimate, loss: Loss, intervals: int) -> Vector:
+    """Each column's design effect from AR(1) errors that knots with so many intervals miss.
+
+    The errors' range must be under one of the ``intervals``, and they must explain the scores
+    better than a curve can. If their correlation is R, a column x has the design effect
+    xᵀRx / xᵀx. Otherwise it has 1, as it does in a cycle, which has no order in time.
+    """
+    design, (weights, moves) = fit.design, loss.linearise(fit.residuals)
+    root, series = np.sqrt(loss.row_weights), Visits.along(design.u, "index")
+    errors = weights * moves * loss.scale / (root + 1e-300)
+    plain = Correlated(Components(), series, np.ones(len(errors)))
+    independent = misfit(plain, errors)
+
+    def gain(R: Components) -> float:
+        return float(independent - misfit(replace(plain, components=R), errors))
+
+    R = maximise(gain, max(first_guesses(Components(), series), key=gain), series)
+    brief = R.range * intervals < 1 and gain(R) > gain_of_a_curve(errors, intervals)
+    if not brief or design.bases.parts[0].cyclic:
+        return np.ones(design.X.shape[1])
+    x = design.X.T * root / loss.scale
+    shared = np.vecdot(x, R.smooth(series, x, 0 * root)[0]) / (np.vecdot(x, x) + 1e-300)
+    return np.maximum((R.nugget + shared) / (R.nugget + R.serial), 1)
