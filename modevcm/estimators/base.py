@@ -153,7 +153,7 @@ class TableRegressor(RegressorMixin, BaseEstimator, ABC):
     def _read(
         self, X: Any, y: Any = None, scored: bool = False, some: slice = slice(None)
     ) -> Rows:
-        """Read ``some`` rows of X, or all with their responses y if they are to be ``scored``."""
+        """Read ``some`` new rows of X, or all with their responses y if they are ``scored``."""
         return self._fitted().schema.read(X, y, self.missing, type(self).__name__, scored, some)
 
     def _read_weights(self, X: Any, weights: Any, rows: Rows) -> Vector:

@@ -448,8 +448,8 @@ class ModeVCM(VaryingCoefficientRegressor):
     def predict_band(self, X: Any, versus: Any = None, level: float = 0.95) -> pd.DataFrame:
         """A confidence band for each row's mode, or for the difference between two modes.
 
-        It is for the most likely response. For a new response, use ``predict_interval``. A table
-        of millions of values is taken in parts, and a warning then counts the rows of its part.
+        The band is for the most likely response. For a new response, use ``predict_interval``.
+        A table of millions of values is taken in parts, and a warning counts its part's rows.
 
         Parameters
         ----------

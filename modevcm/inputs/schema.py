@@ -113,7 +113,7 @@ class Schema:
         }
 
     def read(self, X: Any, y: Any, missing: str, owner: str, scored: bool, some: slice) -> Rows:
-        """Read ``some`` rows of X, or all with their responses y if they are to be ``scored``."""
+        """Read ``some`` new rows of X, or all with their responses y if they are ``scored``."""
         frame, named = as_frame(X)
         frame = frame.iloc[some]
         columns, labels = self.select(frame, named, owner), frame.index

@@ -1,9 +1,10 @@
 """Products with Π, whose cost for a row does not depend on the size of the basis.
 
 Between two knots only four B-splines are not zero. So we multiply with those four, a
-run of rows at a time, and turn the sums into the functions of each basis at the end. In the same
-way a row has only one level of a factor. So we multiply with that level's four B-splines, and
-turn the levels' sums into those of the factor's centred columns at the end.
+run of rows at a time, and turn the sums into the functions of each basis at the end.
+
+In the same way a row has only one level of a factor. So we multiply with that level's four
+B-splines, and turn the levels' sums into those of the factor's centred columns at the end.
 """
 
 from collections.abc import Callable, Iterator
@@ -188,7 +189,7 @@ class DesignMatrix:
         """The splines' values times x. Π is this matrix times the result of ``to_splines``."""
         values, places = (
             np.empty((self.n, self.width)),
-            np.empty((self.n, self.width), np.int32),
+            np.empty((self.n, self.width), int),
         )
         for rows, splines, local in self.runs():
             values[rows], places[rows] = local.T, np.arange(self.size)[splines]
@@ -196,7 +197,7 @@ class DesignMatrix:
         return of_local if self.marks is None else of_local + self.marks
 
     def by_subject(self, subject: Integers) -> csr_array:
-        """``sparse``, with separate columns for each of N subjects: kN + j for spline k of j."""
+        """``sparse`` with separate columns for N subjects: j's spline k is column kN + j."""
         rows, count = self.sparse(), subject.max() + 1
         columns = count * rows.indices + subject.repeat(np.diff(rows.indptr))
         return csr_array((rows.data, columns, rows.indptr), (self.n, count * self.size))

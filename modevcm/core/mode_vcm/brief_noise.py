@@ -36,7 +36,8 @@ def brief_inflation(fit: Estimate, loss: Loss, intervals: int) -> Vector:
     xᵀRx / xᵀx. Otherwise it has 1, as it does in a cycle, which has no order in time.
     """
     design, (weights, moves) = fit.design, loss.linearise(fit.residuals)
-    root, series = np.sqrt(loss.row_weights), Visits.along(design.u, "index")
+    ranks = np.cumsum(np.diff(design.u, prepend=-1) > 0)  # along which the knots are even
+    root, series = np.sqrt(loss.row_weights), Visits.along(ranks / ranks[-1], "index")
     errors = weights * moves * loss.scale / (root + 1e-300)
     plain = Correlated(Components(), series, np.ones(len(errors)))
     independent = misfit(plain, errors)

@@ -11,7 +11,7 @@ from modevcm.core.mode_vcm.banded import FEW_ROWS, DesignMatrix, Levels, Term
 from modevcm.core.mode_vcm.basis import Bases, SplineBasis
 from modevcm.core.mode_vcm.robust import rank_waves, subsample
 
-WAVES = 6
+WAVES = 6  # cosines of a covariate's rank, which stand in for its bend in a quick look
 FEW_LEVELS = 15  # of a factor: up to here, skipping its zeros costs more than it saves
 
 
@@ -60,7 +60,7 @@ class Design:
 
     @cached_property
     def waves(self) -> Matrix:
-        """The ``rank_waves`` of each column of X in the subsample, which can stand for a bend."""
+        """The ``rank_waves`` of each column of X in the subsample, to stand for its bend."""
         return np.array([rank_waves(x, WAVES) for x in subsample(self.X).T])
 
     def term(self, j: int, keep: Mask) -> Term:
@@ -75,7 +75,7 @@ class Design:
 
     def terms(self, keep: Mask) -> list[Term]:
         """The ``term`` of each row of γ that has any marked entry."""
-        terms = {j: self.term(j, keep[j]) for j in np.flatnonzero(keep.any(axis=1))}
+        terms = {j: self.term(j, keep[j]) for j in range(len(keep)) if keep[j].any()}
         for columns, levels in self.factors.items():
             if columns[0] in terms and (keep[list(columns)] == keep[columns[0]]).all():
                 terms |= {j: replace(terms[j], levels=levels) for j in columns}

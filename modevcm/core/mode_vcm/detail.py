@@ -50,7 +50,7 @@ def detail_evidence(
 def missing_detail(
     fit: Estimate, loss: Loss, levels: Integers, inflation: Vector | float = 1.0
 ) -> Matrix:
-    """The evidence that each column's term lacks detail, at each of some consecutive ``levels``.
+    """The evidence that each column's term lacks detail, at some consecutive ``levels``.
 
     The lowest level gets zero. The variance of each column's windows is multiplied by its
     ``inflation``. The windows of all a factor's columns are weighed together.
@@ -77,10 +77,12 @@ def missing_detail(
         if not windows.size:  # so few rows have no level this coarse
             break
         score, precision, squares = windows[..., filled[:-1] | filled[1:]]
-        data = np.array([score, precision + ordinary, squares])
+        data = score, precision + ordinary, squares
         evidence[:, k] = detail_evidence(*data, spent)
         for columns in map(list, fit.design.bases.factors):
-            pooled = data[:, columns].reshape(3, 1, -1)
-            evidence[columns, k] = detail_evidence(*pooled, spent[columns].sum())
+            score, precision, squares = (each[columns].reshape(1, -1) for each in data)
+            evidence[columns, k] = detail_evidence(
+                score, precision, squares, spent[columns].sum()
+            )
         sums, filled = windows[..., ::2], filled[:-1:2] | filled[1::2]
     return evidence

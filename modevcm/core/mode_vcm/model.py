@@ -59,7 +59,7 @@ class Stack:
 
 @lru_cache(32)
 def stack_terms(term_bytes: bytes, span_bytes: bytes) -> list[Stack]:
-    """The stacks of a model, from the bytes of its ``term_of`` and ``span``, to key the cache."""
+    """A model's stacks, from its ``term_of`` and ``span`` as bytes, which a cache can hash."""
     term_of = np.frombuffer(term_bytes, int)
     span = np.frombuffer(span_bytes, bool).reshape(len(term_of), -1)
     sizes = span.sum(axis=1)

@@ -22,6 +22,7 @@ from modevcm.core.mode_vcm.robust import SAMPLE_SIZE
 from modevcm.core.mode_vcm.steps import STEP_PENALTY, likely_steps
 
 ROOMY = 0.75  # a curve with this share of a basis's size in degrees of freedom fits within it
+COSTLY = 150  # intervals. Up to here, it is cheap to let brief noise have knots for a while
 SUGGESTIVE, CONVINCING = 2.0, 7.0  # log Bayes factors: for a curve, and for any other term
 
 
@@ -124,8 +125,8 @@ def refine(fit: Estimate, loss: Loss) -> Estimate:
         if gains is None:
             needed = np.c_[np.where(fit.model.labels[:p] == VARYING, SUGGESTIVE, CONVINCING)]
             gains = possible * (missing_detail(fit, loss, tried) - needed)
-            if gains.max() > 0:
-                inflation = brief_inflation(fit, loss, n_intervals(len(u), finest[0]))
+            if gains.max() > 0 and (most := n_intervals(len(u), finest[0])) > COSTLY:
+                inflation = brief_inflation(fit, loss, most)
                 gains = possible * (missing_detail(fit, loss, tried, inflation) - needed)
         # A stretch can be shorter than a window, so in a small table we always look for steps.
         waiting[0] &= gains[0].max() > 0 or len(u) <= SAMPLE_SIZE

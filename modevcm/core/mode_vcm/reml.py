@@ -13,7 +13,7 @@ from scipy.linalg.lapack import dpotrf
 
 from modevcm.core.arrays import Mask, Matrix, Vector
 from modevcm.core.mode_vcm.banded import DesignMatrix
-from modevcm.core.mode_vcm.components import Components, Visits, spread_out
+from modevcm.core.mode_vcm.components import Components, Visits
 from modevcm.core.mode_vcm.covariance import Correlated
 from modevcm.core.mode_vcm.irls import Estimate
 from modevcm.core.mode_vcm.rounding import evenly_spread
@@ -162,7 +162,7 @@ def likelihood_of(working: Correlated, fit: Estimate, entries: Mask, z: Vector) 
     Pi, prior = fit.design.matrix(entries), fit.model.precision[entries]
     visits, n = working.visits, len(working.visits.rows)
     share = max(JOB / len(prior), FEWEST_ROWS) / n
-    since_first = np.arange(n) - spread_out(visits.subjects, visits.subjects, n)
+    since_first = np.arange(n) - np.searchsorted(visits.subject, visits.subject)
     stretch = np.cumsum(since_first % STRETCH == 0) - 1
     some = visits.take(evenly_spread(n)[stretch] < share)
     return restricted_likelihood(replace(working, visits=some), Pi, z, prior)

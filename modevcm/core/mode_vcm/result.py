@@ -228,7 +228,8 @@ class ModalFit:
 
         # Neighbours along the index share their few splines, so a batch needs little of V.
         order = np.lexsort([(versus or rows)[0], np.searchsorted(self.knots, rows[0])])
-        (offsets, biases, errors), length, of_splines = np.empty((3, len(order))), 0.0, []
+        (offsets, biases, errors), length = np.empty((3, len(order))), 0.0
+        of_splines = list[Matrix]()  # each covariance, for the splines' coefficients
         for batch in batches(len(order), 100 * len(self.gamma)):
             Pi = matrix(*rows, some := order[batch])
             of_splines = of_splines or [

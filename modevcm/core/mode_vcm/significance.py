@@ -1,7 +1,6 @@
 """Tests of each term: has it any effect, and does that effect vary?"""
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.linalg import null_space
 from scipy.sparse import eye_array
 from scipy.special import fdtrc
@@ -58,7 +57,7 @@ def f_test(
     return max(float(fdtrc(k, freedom, F)), SMALLEST_P)
 
 
-def harmonic_mean(p_values: ArrayLike, weights: ArrayLike) -> float:
+def harmonic_mean(p_values: list[float], weights: Vector) -> float:
     """The weighted harmonic mean of some p-values, which is near a p-value itself."""
     return float(1 / np.average(np.reciprocal(p_values), weights=weights))
 
@@ -102,7 +101,10 @@ def tests_of_term(
     # A constant alone is read where the noise is least. Beside a trend it is the average.
     trend_first = np.roll(np.arange(2 * k), k)
     average = split(S[trend_first][:, trend_first], linear[trend_first], k)[1]
-    return [harmonic_mean([varying, test(*constant), test(*average)], [2, 1, 1]), varying]
+    return [
+        harmonic_mean([varying, test(*constant), test(*average)], np.array([2.0, 1, 1])),
+        varying,
+    ]
 
 
 def term_tests(

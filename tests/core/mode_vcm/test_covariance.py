@@ -15,8 +15,7 @@ from modevcm.core.mode_vcm.banded import DesignMatrix, Term
 from modevcm.core.mode_vcm.components import Components, Visits
 from modevcm.core.mode_vcm.covariance import Correlated, Independence
 from modevcm.core.mode_vcm.model import Known
-from modevcm.core.mode_vcm.reml import first_guesses, maximise, restricted_likelihood
-from modevcm.core.mode_vcm.rivals import misfit
+from modevcm.core.mode_vcm.reml import first_guesses, maximise, misfit, restricted_likelihood
 from modevcm.core.mode_vcm.search import cluster_inflation
 from tests.core.mode_vcm.parts import model_with
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from modevcm.core.labels import CONSTANT, VARYING, ZERO
 from modevcm.core.mode_vcm.model import Known, first_model
-from modevcm.core.mode_vcm.search import given_the_others, label_odds, search, weigh_labels
+from modevcm.core.mode_vcm.search import label_odds, search, term_by_term, weigh_labels
 from modevcm.core.splines import design_matrix
 from tests.core.mode_vcm.parts import model_with
 
@@ -42,7 +42,7 @@ def test_integrating_out_the_others_is_generalised_least_squares(seed, labels, b
     Pi, y = rng.normal(size=(30, len(labels), 3)), rng.normal(size=30)
     model = model_with(labels, rng.uniform(0.1, 5, (len(labels), 3)))
     flat = Pi.reshape(30, -1)
-    data = given_the_others(flat.T @ flat, (y @ flat)[:, None], model)
+    data = term_by_term(flat.T @ flat, (y @ flat)[:, None], model)
     for j, (information, score) in enumerate(data):
         others = model.free & (np.arange(len(labels)) != j)[:, None]
         noise = np.eye(30) + Pi[:, others] / model.precision[others] @ Pi[:, others].T
