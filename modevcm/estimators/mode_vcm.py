@@ -197,10 +197,8 @@ class ModeVCM(VaryingCoefficientRegressor):
             [*self.effects.values()].count("curved") if isinstance(self.effects, Mapping) else 0
         )
         numbers += curved * (40 * n + held / 2)  # a basis of its own, which is not banded
-        if self.groups is not None or self.time is not None:  # whitened copies of Π
-            numbers += (1 if self.groups is not None else 0.7) * (
-                n * (columns + 100) + 4 * held
-            )
+        if self.groups is not None or self.time is not None:  # each subject's or block's scores
+            numbers += n * (16 * (p + 1) + 100)
         return 8 * numbers
 
     def _check_options(self) -> None:

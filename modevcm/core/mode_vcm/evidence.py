@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg.lapack import dsytrd
 
 from modevcm.core.arrays import Matrix, Vector
+from modevcm.core.linear import RIDGE
 
 EFFECT_SCALE = 0.4  # of the prior on a constant, per standard deviation of its covariate
 AMPLITUDES = 0.3 * 2.0 ** np.arange(24)  # a curve's standard deviation over the index
@@ -73,7 +74,7 @@ def log_bayes_factors(information: Matrix, score: Matrix, shares: Matrix) -> Mat
     root = np.sqrt(shares)
     scaled = root[:, :, None] * information[:, None] * root[:, None]
     diagonal, beside = tridiagonal(scaled, root * score[:, None])
-    diagonal += NO_INFORMATION * (1 + abs(diagonal).max(axis=1, keepdims=True))
+    diagonal += NO_INFORMATION + RIDGE * abs(diagonal).max(axis=1, keepdims=True)
     pivots, squares = diagonal.T[..., None] + AMPLITUDES**-2, beside.T[..., None] ** 2
     for k in range(1, len(pivots)):
         pivots[k] -= squares[k - 1] / pivots[k - 1]
