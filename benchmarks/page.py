@@ -8,6 +8,7 @@ from pathlib import Path
 import ablation
 import bends
 import branches
+import cost
 import faithful
 import limits
 import mixed
@@ -70,6 +71,8 @@ TABLES: dict[str, Callable[[Run], pd.DataFrame]] = {
     "weak_effects": weak_effects.coverage,
     "speed": tables.speed,
     "scale": tables.scale,
+    "cost": cost.growth,
+    "answers": cost.answers,
     "hardware": tables.hardware,
 }
 

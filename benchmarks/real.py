@@ -185,6 +185,7 @@ def compared(rows: pd.DataFrame) -> pd.DataFrame:
             "Tables with impossible values": part["impossible"].sum(),
             "Tables that warn": int(part["warned"].sum()) if ours else "–",
             "Seconds for a fit, median": f"{part['seconds'].median():.2f}",
+            "Seconds for a fit, longest": f"{part['seconds'].max():.2f}",
         }
     return pd.DataFrame(columns).rename_axis("measure")
 

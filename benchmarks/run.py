@@ -13,6 +13,7 @@ from ablation import run_ablation
 from bends import run_bends
 from branches import run_branches, run_growth
 from checks import run_checks
+from cost import run_answers, run_cost
 from faithful import run_faithful
 from hard import run_dependent, run_sharp
 from limits import run_limits
@@ -53,6 +54,8 @@ PARTS = {
     "weak": run_weak_effects,
     "speed": run_speed,
     "scale": run_scale,
+    "cost": run_cost,
+    "answers": run_answers,
     "growth": run_growth,
 }
 

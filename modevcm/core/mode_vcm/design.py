@@ -51,7 +51,9 @@ class Design:
     def factors(self) -> dict[tuple[int, ...], Levels]:
         """The rows' levels in each factor that is large enough to gain by them."""
         large = (each for each in self.bases.factors if len(each) > FEW_LEVELS)
-        return {each: Levels.of(self.X[:, each]) for each in large if len(self.u) > FEW_ROWS}
+        return {
+            each: Levels.of(self.X[:, sorted(each)]) for each in large if len(self.u) > FEW_ROWS
+        }
 
     @cached_property
     def sample(self) -> "Design":

@@ -64,10 +64,10 @@ def tridiagonal(matrices: Matrix, vectors: Matrix) -> tuple[Matrix, Matrix]:
 
 
 def log_bayes_factors(information: Matrix, score: Matrix, shares: Matrix) -> Matrix:
-    """Of a varying part against none, for each coefficient, spectrum and amplitude a.
+    """Of a varying part against none, for each coefficient, spectrum and amplitude τ.
 
     With S and s scaled by the roots of the spectrum's ``shares``, twice the log Bayes factor is
-    sᵀ(S + I/a²)⁻¹s - log det(a²S + I). One rotation makes S tridiagonal for every amplitude.
+    sᵀ(S + I/τ²)⁻¹s - log det(τ²S + I). One rotation makes S tridiagonal for every amplitude.
     The determinant is then the product of the pivots of Gaussian elimination, and the first
     term is sᵀs over the last pivot.
     """

@@ -15,7 +15,13 @@ from modevcm.core.mode_vcm.banded import DesignMatrix, Term
 from modevcm.core.mode_vcm.components import Components, Visits
 from modevcm.core.mode_vcm.covariance import Correlated, Independence
 from modevcm.core.mode_vcm.model import Known
-from modevcm.core.mode_vcm.reml import first_guesses, maximise, misfit, restricted_likelihood
+from modevcm.core.mode_vcm.reml import (
+    first_guesses,
+    maximise,
+    minimise,
+    misfit,
+    restricted_likelihood,
+)
 from modevcm.core.mode_vcm.search import cluster_inflation
 from tests.core.mode_vcm.parts import model_with
 
@@ -195,3 +201,16 @@ def test_a_terms_inflation_is_its_scores_variance_over_its_information_or_one():
 def test_a_series_of_one_time_has_the_dense_solve():
     visits, parts = Visits.of(np.zeros(3), Known(), np.arange(3)), Components(0.3, 0.5, 0.2)
     assert_allclose(parts.solve(visits, np.eye(3))[0], np.linalg.inv(dense(parts, visits)))
+
+
+def test_parameters_of_very_unlike_precision_are_found_in_few_steps():
+    errors, best, calls = np.geomspace(1e-3, 1, 6), np.linspace(1, 2, 6), []
+
+    def loss(x):
+        calls.append(x)
+        return np.sum(((x - best) / errors) ** 2) / 2
+
+    bounds = np.array([[0, 5]] * 5 + [[0, 1.5]])
+    found = minimise(loss, np.ones(6), bounds, nudge=0.02)
+    assert_allclose((found - np.minimum(best, bounds[:, 1])) / errors, 0, atol=0.25)
+    assert len(calls) < 60

@@ -2,12 +2,16 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import integrate
+from scipy import integrate, stats
 
 from modevcm.core.mode_vcm import banded
 from modevcm.core.mode_vcm.basis import Bases, bend_basis, choose_transform, quantile_basis
 from modevcm.core.mode_vcm.design import Design
+from modevcm.core.mode_vcm.robust import rank_waves
+from modevcm.core.splines import design_matrix
 
 
 @pytest.mark.parametrize(("n", "k"), [(40, 6), (500, 10), (5000, 16)])
@@ -123,3 +127,43 @@ def test_a_row_has_four_products_for_each_curve_however_fine_the_basis():
     for level in (0, 4):
         design = Design.of(Bases((quantile_basis(u, level),)), u, X)
         assert design.matrix(np.ones((2, design.bases.size), dtype=bool)).width == 8
+
+
+@settings(max_examples=12)
+@given(st.integers(0, 1000), st.integers(16, 30), st.sampled_from([1, 3, 100]), st.booleans())
+def test_the_sparse_products_of_large_factors_are_the_dense_ones(seed, count, size, two):
+    rng, n = np.random.default_rng(seed), 1200
+    marks = [np.eye(count)[rng.integers(count, size=n)] for _ in range(1 + two)]
+    X = np.column_stack([np.ones(n), rng.normal(size=n), *(m - m.mean(0) for m in marks)])
+    factors = tuple(map(tuple, np.split(np.arange(2, X.shape[1]), 1 + two)))
+    order = np.append(
+        0, 1 + rng.permutation(X.shape[1] - 1)
+    )  # no factor's columns are together
+    factors = tuple(tuple(np.argsort(order)[list(each)].tolist()) for each in factors)
+    u, X, keep = np.sort(rng.random(n)), X[:, order], np.ones((X.shape[1], 7), dtype=bool)
+    keep[list(factors[0]), size:] = False
+    bases = Bases((quantile_basis(u, level=-2),), factors)
+    Pi, full = Design.of(bases, u, X).matrix(keep), design_matrix(X, bases(u), keep)
+    assert len(Pi.factors) == 1 + two
+    (y, w), coef = rng.random((2, n)), rng.normal(size=(keep.sum(), 2))
+    gram, moment = Pi.normal_equations(y, w)
+    assert_allclose(gram, full.T * w @ full, atol=1e-9)
+    assert_allclose([moment, Pi.products(w * y)], [w * y @ full] * 2, atol=1e-9)
+    assert_allclose(
+        [Pi @ coef, Pi.sparse() @ Pi.to_splines(coef)], [full @ coef] * 2, atol=1e-9
+    )
+    assert_allclose(Pi.variances(coef @ coef.T), np.sum((full @ coef) ** 2, axis=1), atol=1e-8)
+
+
+@given(st.lists(st.integers(0, 9), min_size=1, max_size=40))
+def test_rank_waves_are_cosines_of_the_mean_ranks(values):
+    ranks = (stats.rankdata(values) - 0.5) / len(values)
+    expected = np.cos(np.pi * np.outer(range(1, 7), ranks))
+    assert_allclose(rank_waves(np.array(values, dtype=float), 6), expected, atol=1e-12)
+
+
+@given(st.integers(0, 10**6), st.integers(1, 10**5))
+def test_batches_hold_each_row_once_and_all_are_banded_or_none(n, width):
+    parts = [range(n)[each] for each in banded.batches(n, width)]
+    assert [0, *(each.stop for each in parts)] == [*(each.start for each in parts), n]
+    assert len(parts) == 1 or min(map(len, parts)) > banded.FEW_ROWS
