@@ -123,7 +123,7 @@ SWITCHES: dict[str, dict[str, Any]] = {
         "refinement.loosely_held": residuals_as_they_are,
         "start.loosely_held": residuals_as_they_are,
     },
-    "Needless knots taken back": {"refinement.ROOMY": 0.0},
+    "Unused knots refused": {"refinement.ROOMY": 0.0},
     "No knots for brief noise": {"refinement.COSTLY": np.inf},
     "Fewer first knots for many levels": {"model.FACTOR_INTERVALS": 1e9},
     "Steps": {"refinement.likely_steps": lambda *_: np.zeros(0)},

@@ -113,3 +113,15 @@ def test_more_rows_take_no_more_memory_beyond_the_answer(fitted, method, monkeyp
         tracemalloc.stop()
         beyond.append(peak - np.asarray(answer).nbytes)
     assert beyond[2] < 1.5 * beyond[1]
+
+
+def test_the_names_of_many_subjects_do_not_choose_those_that_set_the_covariance():
+    rng, subject = np.random.default_rng(0), np.arange(20_000) // 4
+    X = pd.DataFrame({"u": rng.random(len(subject)), "x": rng.normal(size=len(subject))})
+    y = X["x"] * np.sin(6 * X["u"]) + rng.normal(size=5000)[subject] + rng.normal(size=len(X))
+    one, other = (
+        ModeVCM("u", groups="id").fit(X.assign(id=names[subject]), y)._state.model.dependence
+        for names in (np.arange(5000), rng.permutation(5000))
+    )
+    assert one.subject == pytest.approx(other.subject, abs=1e-4)
+    assert one.subject == pytest.approx(0.5, abs=0.03)

@@ -20,6 +20,7 @@ from modevcm.core.arrays import Integers, Matrix, Vector
 BLOCK = 2**17  # entries multiplied at once: few enough to stay in the processor's cache
 FEW_ROWS = 1000  # up to here, skipping the zeros costs more than it saves
 FEWEST_COLUMNS = 8  # of Π that are made dense at once, however long they are
+LONGEST_RUN = 4000  # rows. A large factor's variances take a dense matrix for each run
 HELD = 2**22  # a Π with more entries than this is rebuilt for each product
 
 Run = tuple[slice, Integers | slice, Matrix]
@@ -79,48 +80,51 @@ class DesignMatrix:
         self.size, offsets = self.edges[-1, 1], self.edges[:-1, 1]
         self.local = [term for term in terms if not term.levels]
         self.width = sum(len(term.values) for term in self.local)
-        cuts = {*range(0, n, max(BLOCK // max(self.width, 40), FEW_ROWS)), n}
+        cuts = {*range(0, n, np.clip(BLOCK // self.width, FEW_ROWS, LONGEST_RUN)), n}
         for first in {id(t.first): t.first for t in self.local if t.first is not None}.values():
             cuts.update((np.flatnonzero(first[1:] != first[:-1]) + 1).tolist())
-        self.cuts, self.factors, self.marks = sorted(cuts), dict[Levels, Integers](), None
-        for levels, term in {each.levels: each for each in terms}.items():
-            if levels:
-                own = offsets[[each.levels is levels for each in terms]]
-                self.factors[levels] = np.add.outer(own, range(term.shape[1]))
-                splines = np.c_[own[levels.level]] + term.splines_at(np.arange(n))
-                marks = sparse_rows(term.values.T, splines, self.size)
-                self.marks = marks if self.marks is None else marks + self.marks
+        self.cuts, self.factors = sorted(cuts), dict[Levels, Integers]()
+        self.marks: csr_array | None = None
+        for levels, term in {each.levels: each for each in terms if each.levels}.items():
+            self.add_factor(levels, term, offsets[[each.levels is levels for each in terms]])
         self.banded = any(term.G is not None or term.levels for term in terms)
         if self.banded:
-            starts, pairs = np.array(self.cuts[:-1]), zip(terms, offsets)
+            starts, local = np.array(self.cuts[:-1]), offsets[[not t.levels for t in terms]]
             self.places = np.hstack(
-                [k + t.splines_at(starts) for t, k in pairs if not t.levels]
+                [k + t.splines_at(starts) for t, k in zip(self.local, local)]
             )
+
+    def add_factor(self, levels: Levels, term: Term, offsets: Integers) -> None:
+        """Take in a factor whose terms are like this one, and start at these ``offsets``."""
+        self.factors[levels] = np.add.outer(offsets, range(term.shape[1]))
+        splines = np.c_[offsets[levels.level]] + term.splines_at(np.arange(self.n))
+        marks = sparse_rows(term.values.T, splines, self.size)
+        self.marks = marks if self.marks is None else marks + self.marks
 
     @cached_property
     def held(self) -> Matrix:
         """All the rows, built."""
         return self.build(slice(0, self.n))
 
-    def build(self, rows: slice, factors: Vector | None = None) -> Matrix:
+    def build(self, rows: slice, multipliers: Vector | None = None) -> Matrix:
         """Each covariate times its splines that are not zero, with a column for each row."""
         local, start = np.empty((self.width, rows.stop - rows.start)), 0
         for term in self.local:
             end, x = start + len(term.values), term.x[rows]
-            x = x if factors is None else x * factors[rows]
+            x = x if multipliers is None else x * multipliers[rows]
             np.multiply(term.values[:, rows], x, out=local[start:end])
             start = end
         return local
 
-    def runs(self, factors: Vector | None = None) -> Iterator[Run]:
+    def runs(self, multipliers: Vector | None = None) -> Iterator[Run]:
         """For each run between knots: its rows, its splines, and their values times x.
 
-        Any ``factors`` multiply the rows.
+        Any ``multipliers`` multiply the rows.
         """
         for run, ends in enumerate(pairwise(self.cuts)):
             rows = slice(*ends)
-            reuse = factors is None and self.n * self.width <= HELD
-            local = self.held[:, rows] if reuse else self.build(rows, factors)
+            reuse = multipliers is None and self.n * self.width <= HELD
+            local = self.held[:, rows] if reuse else self.build(rows, multipliers)
             yield rows, self.places[run] if self.banded else slice(None), local
 
     def to_functions(self, sums: Matrix) -> Matrix:
@@ -187,10 +191,8 @@ class DesignMatrix:
 
     def sparse(self) -> csr_array:
         """The splines' values times x. Π is this matrix times the result of ``to_splines``."""
-        values, places = (
-            np.empty((self.n, self.width)),
-            np.empty((self.n, self.width), int),
-        )
+        values = np.empty((self.n, self.width))
+        places = np.empty(values.shape, int)
         for rows, splines, local in self.runs():
             values[rows], places[rows] = local.T, np.arange(self.size)[splines]
         of_local = sparse_rows(values, places, self.size)

@@ -16,7 +16,7 @@ from modevcm.core.mode_vcm.groupings import possible_groupings
 from modevcm.core.mode_vcm.irls import Estimate, select_and_fit
 from modevcm.core.mode_vcm.limits import censored
 from modevcm.core.mode_vcm.model import Known, first_model
-from modevcm.core.mode_vcm.refinement import coarsened, refine
+from modevcm.core.mode_vcm.refinement import refine
 from modevcm.core.mode_vcm.result import ModalFit
 from modevcm.core.mode_vcm.robust import robust_scale, subsample
 from modevcm.core.mode_vcm.rounding import Ties
@@ -122,9 +122,9 @@ def fit_mode(
                 chosen, loss = allow_for_dependence(fit, loss, scales, candidates)
             # 8. Choose bends (bends.py), labels and smoothness by their evidence (search.py),
             #    and fit (irls.py). A few slips in a covariate must not suggest a bend.
-            wary = replace(loss, row_weights=loss.row_weights * np.sqrt(mallows))
-            proposed = coarsened(chosen)
-            if history:
+            proposed = chosen.design, chosen.model
+            if history:  # the start has just looked for bends
+                wary = replace(loss, row_weights=loss.row_weights * np.sqrt(mallows))
                 proposed = propose_bends(fit, wary, *proposed, weights)
             fit = select_and_fit(*proposed, loss, fit.residuals)
             # 9. Stop when this round agrees with any earlier one, which also ends a cycle.

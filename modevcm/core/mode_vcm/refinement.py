@@ -61,16 +61,6 @@ def is_too_fine(fit: Estimate, j: int) -> bool:
     return bool(basis.level > 0 and freedom < ROOMY * len(first.G))
 
 
-def coarsened(fit: Estimate) -> tuple[Design, Model]:
-    """A fit's design and model, with any curve that ``is_too_fine`` back in the first basis."""
-    moved, refined = fit, levels(fit.design.bases, fit.model) > 0
-    for j, *_ in fit.model.terms:
-        if refined[j] and is_too_fine(fit, j):
-            design, model = move_to_level(moved, j, 0, basis_of(fit, j).steps)
-            moved = replace(fit, design=design, model=model)
-    return moved.design, replace(moved.model, labels=fit.model.labels)
-
-
 def loosely_held(design: Design, model: Model, loss: Loss, residuals: Vector) -> Vector:
     """What is left of the residuals once any refined curves may bend a little further.
 
@@ -91,6 +81,7 @@ def finer_or_stepped(fit: Estimate, loss: Loss, j: int, level: int) -> Estimate:
 
     The two are weighed on the same row weights: each row has the larger of its weights in their
     loose fits. A step pays log n for the choice of its place, and ``STEP_PENALTY`` more.
+    If the curve makes no use of the finer knots, they were a false alarm, and the fit stays.
     """
     now, steps = basis_of(fit, j), likely_steps(fit, loss, j)
     if level == now.level and not len(steps):

@@ -162,9 +162,9 @@ def likelihood_of(working: Correlated, fit: Estimate, entries: Mask, z: Vector) 
     Pi, prior = fit.design.matrix(entries), fit.model.precision[entries]
     visits, n = working.visits, len(working.visits.rows)
     share = max(JOB / len(prior), FEWEST_ROWS) / n
-    since_first = np.arange(n) - np.searchsorted(visits.subject, visits.subject)
-    stretch = np.cumsum(since_first % STRETCH == 0) - 1
-    some = visits.take(evenly_spread(n)[stretch] < share)
+    begins = (np.arange(n) - np.searchsorted(visits.subject, visits.subject)) % STRETCH == 0
+    ranks = visits.rows[begins].argsort().argsort()  # which no naming of the subjects changes
+    some = visits.take((evenly_spread(len(ranks))[ranks] < share)[begins.cumsum() - 1])
     return restricted_likelihood(replace(working, visits=some), Pi, z, prior)
 
 

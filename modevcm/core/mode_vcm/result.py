@@ -32,6 +32,8 @@ from modevcm.core.mode_vcm.scale import Scales, VarianceFunction
 from modevcm.core.mode_vcm.shift import Shift
 from modevcm.core.mode_vcm.significance import residual_freedom, term_tests
 
+NUMBERS_PER_TERM = 100  # that a row of a batch holds at once, roughly, in ``mode_band``
+
 Rows = tuple[Vector, Matrix]  # their u and X
 
 
@@ -230,7 +232,7 @@ class ModalFit:
         order = np.lexsort([(versus or rows)[0], np.searchsorted(self.knots, rows[0])])
         (offsets, biases, errors), length = np.empty((3, len(order))), 0.0
         of_splines = list[Matrix]()  # each covariance, for the splines' coefficients
-        for batch in batches(len(order), 100 * len(self.gamma)):
+        for batch in batches(len(order), NUMBERS_PER_TERM * len(self.gamma)):
             Pi = matrix(*rows, some := order[batch])
             of_splines = of_splines or [
                 Pi.to_splines(Pi.to_splines(V[np.ix_(kept, kept)]).T) for V in full.covariances
@@ -238,12 +240,9 @@ class ModalFit:
             splines = Pi.sparse() - matrix(*versus, some).sparse() if versus else Pi.sparse()
             offsets[some], biases[some] = (splines @ Pi.to_splines(coefs[kept])).T
             used = np.flatnonzero(np.bincount(splines.indices))
-            values, covariances = (
-                splines[:, used].toarray(),
-                (V[square(used)] for V in of_splines),
-            )
-            errors[some] = self.band_errors(level, values, *covariances)
-            length += path_length(values, of_splines[0][square(used)]) if whole else 0
+            values, own = splines[:, used].toarray(), [V[square(used)] for V in of_splines]
+            errors[some] = self.band_errors(level, values, *own)
+            length += path_length(values, own[0]) if whole else 0
         multiple = whole_curve_multiple(length, level, self.residual_df)
         return band_around(offsets, biases, multiple * errors)
 

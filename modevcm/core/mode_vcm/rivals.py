@@ -15,7 +15,7 @@ from modevcm.core.mode_vcm.basis import quantiles
 from modevcm.core.mode_vcm.components import Components
 from modevcm.core.mode_vcm.covariance import Correlated
 from modevcm.core.mode_vcm.irls import Estimate, Loss, select_and_fit
-from modevcm.core.mode_vcm.refinement import basis_of, coarsened, move_to_level
+from modevcm.core.mode_vcm.refinement import basis_of, move_to_level
 from modevcm.core.mode_vcm.reml import (
     PENALTY,
     WORKING_RANGE,
@@ -167,7 +167,7 @@ def find_rivals(
                     working, trial, entries, squares.y, SLOWEST if stiff else WORKING_RANGE
                 )
                 trial = select_and_fit(design, model, replace(squares, working=working), errors)
-                (design, model), entries = coarsened(trial), mean_model(trial)
+                model, entries = trial.model, mean_model(trial)
             independent = independent or log_evidence(
                 select_and_fit(fit.design, fit.model, squares, errors), grouping
             )

@@ -67,9 +67,7 @@ def split(S: Matrix, s: Matrix, width: int) -> tuple[Data, Data]:
     first, rest = slice(width), slice(width, None)
     alone, cross = S[..., first, first], S[..., first, rest]
     ridge = NO_INFORMATION * (1 + abs(alone)) * np.eye(width)
-    slopes = (
-        np.linalg.solve(alone + ridge, cross) if width != 1 else cross / (alone + ridge)
-    ).mT
+    slopes = np.linalg.solve(alone + ridge, cross).mT
     given = S[..., rest, rest] - slopes @ cross, s[..., rest, :] - slopes @ s[..., first, :]
     return (alone, s[..., first, :]), given
 

@@ -5,8 +5,8 @@ import pytest
 
 from modevcm.core.mode_vcm.design import Design
 from modevcm.core.mode_vcm.irls import select_and_fit
-from modevcm.core.mode_vcm.model import Known, first_model, levels
-from modevcm.core.mode_vcm.refinement import coarsened, move_to_level
+from modevcm.core.mode_vcm.model import Known, first_model
+from modevcm.core.mode_vcm.refinement import basis_of, finer_or_stepped
 from tests.core.mode_vcm.parts import least_squares
 
 
@@ -17,7 +17,4 @@ def test_a_curve_keeps_finer_knots_only_if_it_uses_them(cycles, level):
     y = X[:, 1] * np.cos(2 * np.pi * cycles * u) + rng.normal(size=n)
     (bases, model), loss = first_model(u, X, Known(), np.ones(n)), least_squares(y)
     first = select_and_fit(Design.of(bases, u, X), model, loss, y)
-    fine = select_and_fit(*move_to_level(first, 1, 2, ()), loss, y)
-    design, model = coarsened(fine)
-    assert levels(design.bases, model).tolist() == [0, level]
-    assert model.labels.tolist() == fine.model.labels.tolist()
+    assert basis_of(finer_or_stepped(first, loss, 1, 2), 1).level == level
