@@ -447,7 +447,7 @@ class ModeVCM(VaryingCoefficientRegressor):
         """A confidence band for each row's mode, or for the difference between two modes.
 
         The band is for the most likely response. For a new response, use ``predict_interval``.
-        A table of millions of values is taken in parts, and a warning counts its part's rows.
+        A table with over 4 million coded values is read in batches, each with its own warnings.
 
         Parameters
         ----------
@@ -485,25 +485,30 @@ class ModeVCM(VaryingCoefficientRegressor):
         check_level(level)
         state, labels = self._fitted(), as_frame(X)[0].index
         table = np.empty((len(labels), len(BAND)))
-        for some in batches(len(labels), 2 * len(state.used)):
-            rows = self._read(X, some=some)
-            try:
-                others = (
-                    None if versus is None else self._read_versus(versus, len(labels), some)
-                )
-            except ValueError as error:
-                raise ValueError(f"In versus: {error}") from None
-            table[some] = state.mode_band(rows, others, level)
+        try:
+            for some in batches(len(labels), 2 * len(state.used)):
+                table[some] = state.mode_band(*self._read_pairs(X, versus, some), level)
+        except ValueError:
+            self._read_pairs(X, versus, slice(None))  # its error counts the faults in all rows
+            raise
         return pd.DataFrame(table, labels, BAND)
 
-    def _read_versus(self, versus: Any, n: int, some: slice) -> Rows:
-        """The rows of ``versus`` with which ``some`` of the n rows of X are compared."""
-        if (count := len(as_frame(versus)[0])) not in (1, n):
+    def _read_pairs(self, X: Any, versus: Any, some: slice) -> tuple[Rows, Rows | None]:
+        """``some`` rows of X, and those of ``versus`` with which they are compared."""
+        rows, n = self._read(X, some=some), len(as_frame(X)[0])
+        if versus is None:
+            return rows, None
+        try:
+            count = len(as_frame(versus)[0])
+            others = self._read(versus, some=some if count == n else slice(None))
+        except ValueError as error:
+            raise ValueError(f"In versus: {error}") from None
+        if count not in (1, n):
             raise ValueError(
                 f"X has {n} rows and versus has {count}. Give versus one row for each of X, or "
                 "a single row to compare them all with."
             )
-        return self._read(versus, some=some if count == n else slice(None))
+        return rows, others
 
     def predict_interval(self, X: Any, level: float = 0.9) -> tuple[Vector, Vector]:
         """The shortest interval that holds each row's response with a given chance.

@@ -125,3 +125,12 @@ def test_the_names_of_many_subjects_do_not_choose_those_that_set_the_covariance(
     )
     assert one.subject == pytest.approx(other.subject, abs=1e-4)
     assert one.subject == pytest.approx(0.5, abs=0.03)
+
+
+def test_an_error_counts_the_rows_of_every_batch(fitted, monkeypatch):
+    fit, X = fitted
+    monkeypatch.setattr(banded, "HELD", 1000)
+    with pytest.raises(ValueError, match="'x' is missing in 2 of 4000 rows"):
+        fit.predict_band(X.assign(x=X["x"].mask(X.index.isin([5, 3995]))))
+    with pytest.raises(ValueError, match=r"In versus: .* use X\.iloc\[\[i\]\]"):
+        fit.predict_band(X, X.iloc[0])

@@ -19,8 +19,8 @@ from modevcm.core.mode_vcm.reml import first_guesses, maximise, misfit
 def gain_of_a_curve(errors: Vector, most: int) -> float:
     """The log likelihood that n errors in order gain from a curve of at ``most`` so many waves.
 
-    The errors are turned into n cosine waves. If a curve gives the first k the mean square A,
-    and the others have B, the gain is -(k log A + (n - k) log B) / 2 where all together have 1.
+    The errors are turned into the sizes of n cosine waves, scaled to a mean square of 1. If the
+    first k have the mean square A and the others B, the gain is -(k log A + (n - k) log B) / 2.
     """
     n, sums = len(errors), np.cumsum(dct(errors, norm="ortho") ** 2 + 1e-300)
     k = np.arange(1, min(most, n // 2))
@@ -31,11 +31,14 @@ def gain_of_a_curve(errors: Vector, most: int) -> float:
 def brief_inflation(fit: Estimate, loss: Loss, intervals: int) -> Vector:
     """Each column's design effect from AR(1) errors that knots with so many intervals miss.
 
-    The errors' range must be under one of the ``intervals``, and they must explain the scores
-    better than a curve can. If their correlation is R, a column x has the design effect
-    xᵀRx / xᵀx. Otherwise it has 1, as it does in a cycle, which has no order in time.
+    The noise is *brief* if its range is under one of the ``intervals``, and if it explains the
+    scores better than a curve can. A column x then has the design effect xᵀRx / xᵀx, where R is
+    the noise's correlation. Without brief noise every column has 1, and so it has in a cycle,
+    whose index gives no order in time.
     """
     design, (weights, moves) = fit.design, loss.linearise(fit.residuals)
+    if design.bases.parts[0].cyclic:
+        return np.ones(design.X.shape[1])
     ranks = np.cumsum(np.diff(design.u, prepend=-1) > 0)  # along which the knots are even
     root, series = np.sqrt(loss.row_weights), Visits.along(ranks / ranks[-1], "index")
     errors = weights * moves * loss.scale / (root + 1e-300)
@@ -46,8 +49,7 @@ def brief_inflation(fit: Estimate, loss: Loss, intervals: int) -> Vector:
         return float(independent - misfit(replace(plain, components=R), errors))
 
     R = maximise(gain, max(first_guesses(Components(), series), key=gain), series)
-    brief = R.range * intervals < 1 and gain(R) > gain_of_a_curve(errors, intervals)
-    if not brief or design.bases.parts[0].cyclic:
+    if R.range * intervals >= 1 or gain(R) <= gain_of_a_curve(errors, intervals):
         return np.ones(design.X.shape[1])
     x = design.X.T * root / loss.scale
     shared = np.vecdot(x, R.smooth(series, x, 0 * root)[0]) / (np.vecdot(x, x) + 1e-300)

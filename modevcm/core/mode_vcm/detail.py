@@ -50,9 +50,9 @@ def detail_evidence(
 def missing_detail(
     fit: Estimate, loss: Loss, levels: Integers, inflation: Vector | float = 1.0
 ) -> Matrix:
-    """The evidence that each column's term lacks detail, at some consecutive ``levels``.
+    """The evidence that each column's term lacks detail, at consecutive ``levels`` of a basis.
 
-    The lowest level gets zero. The variance of each column's windows is multiplied by its
+    The coarsest of those gets zero. The variance of each column's windows is multiplied by its
     ``inflation``. The windows of all a factor's columns are weighed together.
     """
     u, X, (weights, moves) = fit.design.u, fit.design.X, loss.linearise(fit.residuals)

@@ -20,7 +20,7 @@ from modevcm.core.mode_vcm.rounding import OPEN, Limits
 
 VAGUE = 1e-8  # the least prior precision, as a share of the information in the data
 FEWEST_VALUES = 3  # of a covariate that can bend
-FACTOR_INTERVALS = 350  # that the curves of a factor's levels start with, all together
+FACTOR_INTERVALS = 280  # roughly: those that all the columns of a factor start with together
 
 
 @dataclass(frozen=True)
@@ -158,14 +158,14 @@ def with_bend(model: Model, basis: SplineBasis, sure: bool = False) -> Model:
 def first_model(u: Vector, X: Matrix, known: Known, weights: Vector) -> tuple[Bases, Model]:
     """The first bases for the index u and the columns X, and the model that a fit starts from.
 
-    Every term has the simplest label that ``known`` allows it, and the basis of level 0. A
-    factor with many levels starts below that, with fewer knots the more levels it has. A column
+    Every term has the simplest label that ``known`` allows it, and the basis of level 0. A wide
+    factor starts with a coarser basis, so that its columns share ``FACTOR_INTERVALS``. A column
     that is known to be curved is constant and has a bend. The rows have these ``weights``.
     """
     level_of = np.zeros(X.shape[1], dtype=int)
     for columns in known.factors:
         share = FACTOR_INTERVALS / len(columns) / n_intervals(len(u), 0)
-        level_of[list(columns)] = np.clip(np.floor(np.log2(share)), LOWEST_LEVEL, 0)
+        level_of[list(columns)] = np.clip(np.round(np.log2(share)), LOWEST_LEVEL, 0)
     depths, part_of = np.unique(-level_of, return_inverse=True)
     bases = Bases(tuple(quantile_basis(u, -depth, known.cyclic) for depth in depths.tolist()))
     span = np.array([np.isin(range(bases.size), own) for own in bases.functions])[part_of]

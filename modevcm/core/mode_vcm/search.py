@@ -30,9 +30,10 @@ def given_the_others(
 ) -> Iterator[tuple[Stack, Matrix, Matrix]]:
     """For each stack, every term's information and scores with the other terms integrated out.
 
-    ``gram`` and ``moments`` cover the model's span. Integrating out the free entries f, whose
-    posterior covariance is V, takes gram[:, f] V times the rows f from either. For a term that
-    is in the model, that also integrates the term out of itself, which is then undone.
+    ``gram`` and ``moments`` cover the model's span. Let f be the free entries, and V their
+    posterior covariance. Integrating them out subtracts gram[:, f] V gram[f] from ``gram``, and
+    gram[:, f] V moments[f] from ``moments``. A term that is in the model has then been
+    integrated out of its own data too, so its share of each subtraction is added back.
     """
     free, prior = model.free[model.span], model.precision[model.free]
     cross, rank = gram[:, free], np.cumsum(free) - 1  # each entry's place among the free ones
