@@ -149,7 +149,7 @@ SWITCHES: dict[str, dict[str, Any]] = {
     },
     "Priors that shrink with the standard error": {"search.INFORMATION_CAP": 1e30},
     "A smoothness for each curve": {"search.curve_evidence": unshrunk},
-    "Restart without a second peak": {"fit.RIVAL": np.inf},
+    "Restart without a second peak": {"valley.RIVAL": 1.0},
     "Sandwich": {"inference.sandwich": unchanged},
     "Bands that reach to the steep side": {
         "inference.REACH": 0.0,

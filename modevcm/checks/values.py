@@ -7,46 +7,52 @@ import numpy as np
 
 from modevcm.checks.findings import Finding
 from modevcm.core.mode_vcm.fit import Solution
-from modevcm.core.mode_vcm.valley import SecondPeak
+from modevcm.core.multi_mode.branches import grow_mixtures
+from modevcm.core.multi_mode.evidence import valley_gains
+from modevcm.core.multi_mode.sample import Sample
+from modevcm.inputs.effects import read_known
 from modevcm.inputs.messages import quote
 from modevcm.inputs.training import Training
 
-NOTABLE = 0.05  # of the rows
-APART = 2.0  # typical scales of the noise
-
-
-def whereabouts(peak: SecondPeak, data: Training) -> str:
-    """In words, the rows among which a second peak was seen."""
-    if np.isinf(peak.limits).all():
-        return "the rows"
-    if not peak.column:
-        low, high = data.schema.axis.describe(data.units.restore_index(peak.limits))
-        return f"the rows where {quote(data.schema.axis.name)} is from {low} to {high}"
-    side = "low" if np.isinf(peak.limits[0]) else "high"
-    return f"the rows where {quote(data.terms[peak.column])} is {side}"
+SHALLOW = 0.25  # of the mean divergence: a row with less has no valley to speak of
+EVERYWHERE = 0.8  # a stretch of the index with this share of the rows is not named
 
 
 def check_second_peak(solution: Solution, data: Training) -> Finding:
-    """The rows beyond a valley in the residuals' density, in all of the table or a part.
+    """Where the errors show a sign of a second peak, ask whether MultiModeVCM would fit one.
 
-    They must be many enough to matter. A valley that only some part shows, among the many parts
-    that were searched, must also set its rows well apart from the fit.
+    The finding describes the rows that lie across a valley from the fit, on the commoner side.
     """
-    if not (peak := solution.other_peak):
+    if not solution.other_peak:
         return Finding.of("second_peak")
-    rows, everywhere = data.rows, np.isinf(peak.limits).all()
-    own = solution.order[solution.sample[peak.rows[solution.sample]]]
-    offset = np.median(rows.y[own] - solution.result.fitted(rows.u[own], rows.x[own]))
+    whole = Sample.of(solution, data.rows.y, read_known(None, data))
+    if not (mixture := next(grow_mixtures(whole, solution.last), None)):
+        return Finding.of("second_peak")
+    u, y, weights = mixture.sample.design.u, mixture.sample.y, mixture.sample.weights
+    errors = y - solution.result.fitted(u, mixture.sample.design.X)
+    followed = abs(mixture.residuals - errors).argmin(axis=0)
+    divergences = valley_gains(mixture, [0, 1])[0]
+    across = mixture.responsibilities.argmax(axis=0) != followed
+    across &= divergences > SHALLOW * divergences.mean()
+    if not across.any():
+        return Finding.of("second_peak")
+    above = np.mean(errors[across] > 0) > 0.5
+    across &= (errors > 0) == above
+    stretch = np.quantile(u[across], [0.02, 0.98], method="nearest")
+    there, where = (stretch[0] <= u) & (u <= stretch[1]), "the rows"
+    if there.mean() < EVERYWHERE:
+        low, high = data.schema.axis.describe(data.units.restore_index(stretch))
+        where += f" where {quote(data.schema.axis.name)} is from {low} to {high}"
+        weights = weights * there
     return Finding.of(
         "second_peak",
-        peak.share >= NOTABLE
-        and (everywhere or abs(offset) > APART * solution.result.kernel.unit),
+        True,
         response=data.schema.response,
-        place=np.median(data.given.y[own]),
-        offset=abs(offset) * data.units.y_scale,
-        side="above" if offset > 0 else "below",
-        share=peak.share,
-        where=whereabouts(peak, data),
+        place=data.units.restore_response(np.median(y[across])),
+        offset=abs(np.median(errors[across])) * data.units.y_scale,
+        side="above" if above else "below",
+        share=np.average(across, weights=weights),
+        where=where,
     )
 
 

@@ -9,7 +9,9 @@ import numpy as np
 from modevcm.checks.run import mixture_findings
 from modevcm.core.arrays import Matrix, Vector
 from modevcm.core.mode_vcm.rounding import OPEN
-from modevcm.core.multi_mode.branches import MOST_BRANCHES, find_branches, too_small
+from modevcm.core.multi_mode.branches import MOST_BRANCHES, grow_mixtures, too_small
+from modevcm.core.multi_mode.em import extended
+from modevcm.core.multi_mode.sample import Sample
 from modevcm.core.multi_mode.shares import Shares
 from modevcm.estimators.base import TableRegressor
 from modevcm.estimators.mode_vcm import ModeVCM, modal_state
@@ -60,8 +62,9 @@ class MultiModeVCM(TableRegressor):
     index : str or int, default=0
         The column of ``X``, by name or by position, along which coefficients may change.
     n_branches : "auto", 1, 2 or 3, default="auto"
-        With ``"auto"``, branches are kept only if the responses show a valley between each two
-        of them. Skew, heavy tails, uneven noise and rounding make no branch.
+        With ``"auto"``, a branch is added only if the mixture then predicts the responses
+        better, and better with a valley between each two branches than with the valley filled.
+        Skew, heavy tails, uneven noise, limits and rounding make no branch.
     period, effects, limits, strays, missing, verbose
         As in ``ModeVCM``. ``effects`` holds for every branch, and not for the shares.
 
@@ -140,10 +143,16 @@ class MultiModeVCM(TableRegressor):
         data, single, found = estimator._fit_table(data, tick)
         rows, known = data.rows, read_known(self.effects, data)
         count = None if self.n_branches == "auto" else int(self.n_branches)
-        mixture = find_branches(single, rows.y, known, count, tick)
-        whole = modal_state(data, single, found)
+        sample, mixture = Sample.of(single, rows.y, known), None
+        for mixture in grow_mixtures(sample, single.last, count):  # noqa: B007 (the last is kept)
+            tick()
+        # Unless one branch was asked for, the check for a second peak has nothing to add.
+        whole = modal_state(
+            data, replace(single, other_peak=single.other_peak and count == 1), found
+        )
         branches = [whole]
         if mixture:
+            mixture = extended(mixture, sample, single.last.design)
             if too_small(mixture):
                 raise ValueError(
                     f"With n_branches={count}, one branch is left with too few rows to fit. "
@@ -157,10 +166,10 @@ class MultiModeVCM(TableRegressor):
         state = MixtureState(
             **vars(whole),
             branches=tuple(branches),
-            bases=mixture.sample.design.bases if mixture else single.result.bases,
+            bases=sample.design.bases,
             shares=mixture.shares if mixture else Shares((), ()),
             order=tuple(range(len(branches))),
-            least=mixture.sample.least if mixture else single.result.kernel.unit / 100,
+            least=sample.least,
         )
         peaks = state.peaks(data.places, data.given.u, data.given.x)
         order = np.argsort(np.average(peaks.modes, axis=1, weights=rows.weights)).tolist()

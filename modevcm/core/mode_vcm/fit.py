@@ -24,7 +24,7 @@ from modevcm.core.mode_vcm.scale import Scales, VarianceFunction, fit_scales
 from modevcm.core.mode_vcm.shift import choose_shift
 from modevcm.core.mode_vcm.start import robust_start
 from modevcm.core.mode_vcm.subjects import trusted_rows
-from modevcm.core.mode_vcm.valley import SecondPeak, look_for_peaks
+from modevcm.core.mode_vcm.valley import look_for_peaks
 from modevcm.core.mode_vcm.weights import (
     effective_weights,
     mallows_weights,
@@ -40,7 +40,6 @@ SETTLED = 0.3  # standard errors: two rounds whose fits are this close agree
 SUSPECT = 2.5  # robust scales: the error beyond which a far-off covariate is distrusted
 VISIBLE = 0.6  # of the largest information: a row with less shows too little of its noise
 COARSE_ROUNDING = 3.5  # a step of so many times the noise makes most of each error
-RIVAL = 0.25  # a second peak with this share of its rows can pull a fit off the first
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ class Solution:
     last: Estimate
     scales: Scales
     sample: Integers  # rows in proportion to their weights
-    other_peak: SecondPeak | None
+    other_peak: bool  # whether the errors showed any sign of a second peak
     order: Integers
     visits: Visits
     n_rounds: int
@@ -76,7 +75,7 @@ def fit_mode(
     visits, ties = Visits.of(u, known, order), Ties.of(u, y, known.limits)
     independent, drawn = Weighted() if np.ptp(weights) else Independence(), resample(weights)
     repeats = repetition(drawn)
-    other_peak, beyond = None, np.zeros(len(y), dtype=bool)  # the rows of a second peak
+    other_peak, beyond = False, np.zeros(len(y), dtype=bool)  # the rows of a second peak
 
     # 1. Give every term a coarse spline basis (model.py, basis.py).
     bases, simplest = first_model(u, X, known, weights)
@@ -130,12 +129,11 @@ def fit_mode(
             history.append((choices(fit), fit.residuals))
             on_round()
         # 10. If a second peak rivals the first, start again from the first alone (valley.py).
-        found, other_peak = look_for_peaks(
-            fit, y, ties, kernel, scales, sample, deff, other_peak
-        )
-        if not found or found.share < RIVAL or np.array_equal(found.rows, beyond):
+        sign, rival = look_for_peaks(fit, y, ties, kernel, scales, sample, deff)
+        other_peak |= sign
+        if not rival.any() or np.array_equal(rival, beyond):
             break
-        beyond = found.rows
+        beyond = rival
 
     # 11. Keep what bands, intervals (inference.py) and tests (significance.py) need.
     if len(history) > LEARNING_ROUNDS:  # the fit may have moved away from its scales

@@ -4,22 +4,27 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
-from scipy.special import log_softmax, softmax, stdtr
+from scipy.special import log_softmax, softmax
 
 from modevcm.core.arrays import Matrix, Vector
 from modevcm.core.mode_vcm.design import Design
 from modevcm.core.mode_vcm.irls import Estimate, Loss, irls, select_and_fit
 from modevcm.core.mode_vcm.limits import censored
-from modevcm.core.mode_vcm.model import Model
-from modevcm.core.mode_vcm.rounding import Ties
 from modevcm.core.mode_vcm.scale import Scales, VarianceFunction, fit_scales
 from modevcm.core.mode_vcm.weights import resample
+from modevcm.core.multi_mode.sample import Sample
 from modevcm.core.multi_mode.shares import Shares
 
-DEGREES = 5  # of a branch's noise
-SEARCHES = 0, 3, 8, 11, 15, 25, 45  # the steps that choose the labels anew
-SHORT_RUN, MAX_STEPS = 8, 200
-SETTLED = 1e-4  # a step's gain in log likelihood, for each row
+DEGREES = 3  # of a branch's noise
+STEPS = 5  # in a round, of which the first chooses the labels anew
+SHORT_RUN, MAX_ROUNDS = 2, 12  # rounds
+SETTLED = 0.5  # a round's gain in log likelihood
+
+
+def t_cdf(z: Matrix) -> Matrix:
+    """The distribution function of Student's t with three degrees of freedom."""
+    x = z / np.sqrt(DEGREES)
+    return 0.5 + (np.arctan(x) + x / (1 + x**2)) / np.pi
 
 
 def log_joint(logits: Matrix, residuals: Matrix, scales: Matrix) -> Matrix:
@@ -36,22 +41,6 @@ def e_step(logits: Matrix, residuals: Matrix, scales: Matrix) -> Matrix:
 def t_weights(z: Vector) -> Vector:
     """How much a row counts in its branch, given its residual over its scale."""
     return (DEGREES + 1) / (DEGREES + z**2)
-
-
-@dataclass(frozen=True)
-class Sample:
-    """The rows in order of u, the ``least`` scale of a branch, and the shares' first model.
-
-    ``hidden`` is how far beyond its limit each response is put in the search for a valley.
-    """
-
-    design: Design
-    y: Vector
-    weights: Vector
-    ties: Ties
-    least: float
-    share_model: Model
-    hidden: Vector
 
 
 @dataclass(frozen=True)
@@ -122,7 +111,7 @@ class Mixture:
         """``log_joint``, but for a row at a limit with each branch's chance of lying beyond."""
         joint, ties = log_joint(self.logits, self.residuals, self.scales), self.sample.ties
         for side, gap in ties.gaps(self.sample.y).items():
-            beyond = stdtr(DEGREES, -side * (self.residuals + gap) / self.scales)
+            beyond = t_cdf(-side * (self.residuals + gap) / self.scales) + 1e-12
             at_limit = log_softmax(self.logits, axis=0) + np.log(beyond)
             joint = np.where(side * gap <= 0, at_limit, joint)
         return joint
@@ -134,16 +123,16 @@ class Mixture:
 
     @cached_property
     def log_likelihood(self) -> float:
-        """Its mean over the rows, each held out."""
-        return float(np.average(np.logaddexp.reduce(self.joint), weights=self.sample.weights))
+        """Its weighted sum over the rows, each held out."""
+        return float(np.logaddexp.reduce(self.joint) @ self.sample.weights)
 
 
 def em_step(mixture: Mixture, responsibilities: Matrix) -> Mixture:
     """Refit the branches and the shares. Those of a short run have one scale for all rows."""
     sample, steps = mixture.sample, mixture.steps
-    search, weights = steps in SEARCHES, sample.weights * np.maximum(responsibilities, 1e-9)
+    search, weights = steps % STEPS == 0, sample.weights * np.maximum(responsibilities, 1e-9)
     branches = tuple(
-        m_step(branch, own, sample, search, detail=steps >= SHORT_RUN)
+        m_step(branch, own, sample, search, detail=steps >= SHORT_RUN * STEPS)
         for branch, own in zip(mixture.branches, weights, strict=True)
     )
     shares, logits = mixture.shares.updated(
@@ -159,16 +148,41 @@ def short_run(sample: Sample, fits: list[Estimate], guess: Matrix) -> Mixture:
     shares = Shares.constant(sample.share_model, totals)
     branches = tuple(Branch(fit, size, even) for fit, size in zip(fits, sizes, strict=True))
     mixture = em_step(Mixture(sample, branches, shares, shares.logits(sample.design)), guess)
-    while mixture.steps < SHORT_RUN:
+    while mixture.steps < SHORT_RUN * STEPS:
         mixture = em_step(mixture, mixture.responsibilities)
     return mixture
 
 
+def one_round(mixture: Mixture) -> Mixture:
+    """Choose the labels and the row scales anew, and take a few steps."""
+    for _ in range(STEPS):
+        mixture = em_step(mixture, mixture.responsibilities)
+    return mixture
+
+
+def extended(mixture: Mixture, whole: Sample, design: Design) -> Mixture:
+    """A mixture that was fitted to a subsample, after one round on the ``whole`` sample.
+
+    ``design`` has the branches' bases at all the rows.
+    """
+    if len(whole.y) == len(mixture.sample.y):
+        return mixture
+    branches = []
+    for branch in mixture.branches:
+        free = branch.fit.model.free
+        fitted = design.matrix(free) @ branch.fit.gamma[free]
+        fit = replace(branch.fit, design=design, residuals=whole.y - fitted, weights=0 * fitted)
+        relative = branch.relative.function.at(design.u, design.X, fitted)
+        branches.append(Branch(fit, branch.unit, relative))
+    logits = mixture.shares.logits(whole.design)
+    moved = Mixture(whole, tuple(branches), mixture.shares, logits, mixture.steps)
+    return replace(one_round(moved), converged=mixture.converged)
+
+
 def long_run(mixture: Mixture) -> Mixture:
-    """Go on until the likelihood stops rising."""
-    while mixture.steps < MAX_STEPS:
-        before, mixture = mixture, em_step(mixture, mixture.responsibilities)
-        stalled = mixture.log_likelihood - before.log_likelihood < SETTLED
-        if stalled and before.steps > 2 * SHORT_RUN and before.steps not in SEARCHES:
+    """Go on until a round no longer raises the likelihood."""
+    for _ in range(MAX_ROUNDS):
+        before, mixture = mixture, one_round(mixture)
+        if mixture.log_likelihood - before.log_likelihood < SETTLED:
             return replace(mixture, converged=True)
     return mixture

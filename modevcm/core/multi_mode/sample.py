@@ -1,0 +1,54 @@
+"""The rows to which a mixture is fitted."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from modevcm.core.arrays import Vector
+from modevcm.core.mode_vcm.design import Design
+from modevcm.core.mode_vcm.fit import Solution
+from modevcm.core.mode_vcm.irls import Estimate
+from modevcm.core.mode_vcm.model import Known, Model, first_model
+from modevcm.core.mode_vcm.robust import subsample
+from modevcm.core.mode_vcm.rounding import Ties
+from modevcm.core.mode_vcm.scale import FLOOR
+from modevcm.core.mode_vcm.weights import effective_weights
+
+
+def thinned_design(design: Design) -> Design:
+    """The design of a large table's subsample."""
+    return Design.of(design.bases, subsample(design.u), subsample(design.X))
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The rows in order of u, the ``least`` scale of a branch, and the shares' first model."""
+
+    design: Design
+    y: Vector
+    weights: Vector
+    ties: Ties
+    least: float
+    share_model: Model
+
+    @classmethod
+    def of(cls, single: Solution, y: Vector, known: Known) -> "Sample":
+        """The rows of a ``single`` curve's fit, in its order."""
+        u, X, y = single.last.design.u, single.last.design.X, y[single.order]
+        weights = np.ones(len(y)) if known.weights is None else known.weights[single.order]
+        bases, model = first_model(u, X, Known(known.cyclic, factors=known.factors), weights)
+        least = max(single.result.kernel.step, FLOOR * single.result.kernel.unit) / 2
+        ties = Ties.of(u, y, known.limits)
+        return cls(Design.of(bases, u, X), y, effective_weights(weights), ties, least, model)
+
+    def thinned(self, fit: Estimate) -> tuple["Sample", Estimate]:
+        """The subsample of a large table, and a fit's design and residuals in those rows."""
+        sample = replace(
+            self,
+            design=thinned_design(self.design),
+            y=subsample(self.y),
+            weights=effective_weights(subsample(self.weights)),
+            ties=replace(self.ties, heap=subsample(self.ties.heap)),
+        )
+        design, residuals = thinned_design(fit.design), subsample(fit.residuals)
+        return sample, replace(fit, design=design, residuals=residuals)
