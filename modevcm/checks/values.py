@@ -8,13 +8,12 @@ import numpy as np
 from modevcm.checks.findings import Finding
 from modevcm.core.mode_vcm.fit import Solution
 from modevcm.core.multi_mode.branches import grow_mixtures
-from modevcm.core.multi_mode.evidence import valley_gains
+from modevcm.core.multi_mode.evidence import valley_rows
 from modevcm.core.multi_mode.sample import Sample
 from modevcm.inputs.effects import read_known
 from modevcm.inputs.messages import quote
 from modevcm.inputs.training import Training
 
-SHALLOW = 0.25  # of the mean divergence: a row with less has no valley to speak of
 EVERYWHERE = 0.8  # a stretch of the index with this share of the rows is not named
 
 
@@ -31,9 +30,7 @@ def check_second_peak(solution: Solution, data: Training) -> Finding:
     u, y, weights = mixture.sample.design.u, mixture.sample.y, mixture.sample.weights
     errors = y - solution.result.fitted(u, mixture.sample.design.X)
     followed = abs(mixture.residuals - errors).argmin(axis=0)
-    divergences = valley_gains(mixture, [0, 1])[0]
-    across = mixture.responsibilities.argmax(axis=0) != followed
-    across &= divergences > SHALLOW * divergences.mean()
+    across = valley_rows(mixture) & (mixture.responsibilities.argmax(axis=0) != followed)
     if not across.any():
         return Finding.of("second_peak")
     above = np.mean(errors[across] > 0) > 0.5

@@ -12,11 +12,10 @@ from modevcm.core.mode_vcm.scale import Scales
 
 EDGES = np.sinh(np.arange(-36, 37) / 6.5)  # of bins for errors, which widen far from zero
 LENGTHS = 1, 2, 3, 5, 8  # of windows, in bins
-MARGIN = 2.6  # standard errors on each count
+MARGIN, WIDE_MARGIN = 2.6, 3.2  # standard errors: for a valley, and for a restart or a trend
 LEAST_SHARE = 0.03  # each side of a valley has clearly more of the rows. Fewer are outliers
 RIVAL = 0.25  # a second peak with this share of its rows can pull a fit off the first
 FAR = 3.0  # scales of the noise
-TREND_MARGIN = 3.2  # standard errors of a correlation
 OF_INDEX = [(0, 8), (0, 4), (2, 6), (4, 8), (0, 2), (2, 4), (4, 6), (6, 8), (0, 1), (7, 8)]
 OF_SCALE = [(4, 8), (6, 8), (7, 8)]
 
@@ -93,11 +92,14 @@ def look_for_peaks(
     parts = np.vstack(
         [between_eighths(u, rows, OF_INDEX), between_eighths(scales.rows, rows, OF_SCALE)]
     )
-    if not (valley := deepest_valley(errors[rows], parts[:, rows], MARGIN * doubt)):
+    sampled, none = (errors[rows], parts[:, rows]), np.zeros(len(y), dtype=bool)
+    if not deepest_valley(*sampled, MARGIN * doubt):
         trend = max(outlier_trend(errors[rows], each[rows]) for each in (u, fitted))
-        return trend > TREND_MARGIN * doubt, np.zeros(len(y), dtype=bool)
+        return trend > WIDE_MARGIN * doubt, none
+    if not (valley := deepest_valley(*sampled, WIDE_MARGIN * doubt)):
+        return True, none
     part, place = parts[valley[0]], valley[1]
     own = rows[part[rows]]
     highest = np.mean(shortest_interval(np.sort(errors[own]), RIVAL))
     beyond = part & ((errors > place) != (highest > place))
-    return True, beyond & (beyond[own].mean() >= RIVAL)
+    return True, beyond if beyond[own].mean() >= RIVAL else none

@@ -1,7 +1,6 @@
 """Where EM starts, and how many branches there are. ``grow_mixtures`` is the whole of it."""
 
 from collections.abc import Iterator
-from itertools import combinations
 
 import numpy as np
 from scipy.linalg import eigh
@@ -10,13 +9,13 @@ from modevcm.core.arrays import Mask, Matrix, Vector
 from modevcm.core.mode_vcm.irls import Estimate
 from modevcm.core.mode_vcm.weights import resample
 from modevcm.core.multi_mode.em import Mixture, long_run, short_run
-from modevcm.core.multi_mode.evidence import valley_evidence
+from modevcm.core.multi_mode.evidence import valley_evidence, valley_rows
 from modevcm.core.multi_mode.sample import Sample
 
 MOST_BRANCHES = 3
 TAIL = 0.2  # the share of a branch's rows that a start takes as far off
 RAREST = 0.02  # of the rows. Fewer are outliers, even in a clump
-LEAST_EVIDENCE = np.log(3)  # the rows must be three times as likely with a valley as without
+LEAST_EVIDENCE = 2.0  # the log of how much likelier the rows must be with a valley than without
 
 
 def splits(fit: Estimate, y: Vector, weights: Vector) -> Iterator[Mask]:
@@ -52,18 +51,22 @@ def too_small(mixture: Mixture, share: float = 0.0) -> bool:
 
 
 def parted(mixture: Mixture) -> bool:
-    """Whether every branch has rows enough, and the responses bear out a valley between each two."""
-    pairs = combinations(range(len(mixture.branches)), 2)
+    """Whether the responses bear out a valley between each two branches, and none is tiny."""
     return not too_small(mixture, RAREST) and all(
-        valley_evidence(mixture, list(pair)) > LEAST_EVIDENCE for pair in pairs
+        valley_evidence(mixture, pair) > LEAST_EVIDENCE for pair in mixture.pairs
     )
 
 
 def pays(larger: Mixture, smaller: Mixture) -> bool:
-    """Whether one more branch gains the penalty that BIC sets on an average one."""
-    n = larger.sample.weights.sum()
+    """Whether one more branch gains BIC's penalty for an average one, in the rows with a valley.
+
+    A gain in other rows only shows that one peak is not shaped like Student's t.
+    """
+    rows = valley_rows(larger)
+    n = max(larger.sample.weights @ rows, 1)
     freedom = np.mean([each.fit.degrees_of_freedom.sum() + 2 for each in larger.branches])
-    return bool(larger.log_likelihood - smaller.log_likelihood > freedom * np.log(n) / 2)
+    gain = (larger.log_densities - smaller.log_densities) @ rows
+    return not too_small(larger, RAREST) and bool(gain > freedom * np.log(n) / 2)
 
 
 def grow_mixtures(
@@ -71,17 +74,23 @@ def grow_mixtures(
 ) -> Iterator[Mixture]:
     """Mixtures of two branches and then three, grown from a ``single`` curve on a subsample.
 
-    They go up to ``count`` branches. With no count, they go on for as long as the branches are
-    parted and the last one pays. Of the starts, the likeliest that is parted is carried on.
+    Each is the long run from the likeliest start, among the parted starts if there are any. They
+    go up to ``count`` branches. With no count, they go on for as long as a run is parted at its
+    start or its end, and its new branch pays.
     """
     sample, fit = whole.thinned(single)
-    fits, responsibilities = [fit], np.ones((1, len(sample.y)))
-    smaller = long_run(short_run(sample, fits, responsibilities))
+    fits, responsibilities, smaller = [fit], np.ones((1, len(sample.y))), None
     for _ in range(1, count or MOST_BRANCHES):
-        runs = starts(sample, fits, responsibilities)
-        mixture = long_run(max(runs, key=lambda run: (parted(run), run.log_likelihood)))
-        if not (count or (pays(mixture, smaller) and parted(mixture))):
-            return
+        runs = ((parted(run), run) for run in starts(sample, fits, responsibilities))
+        at_start, start = max(runs, key=lambda each: (each[0], each[1].log_densities.sum()))
+        mixture = long_run(start)
+        if not count:
+            if not (at_start or parted(mixture)):
+                return
+            if not pays(
+                mixture, smaller or long_run(short_run(sample, fits, responsibilities))
+            ):
+                return
         yield mixture
         fits = [each.fit for each in mixture.branches]
         smaller, responsibilities = mixture, mixture.responsibilities

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import combinations
 
 import numpy as np
 from scipy.special import log_softmax, softmax
@@ -96,6 +97,11 @@ class Mixture:
     steps: int = 0
     converged: bool = False
 
+    @property
+    def pairs(self) -> list[list[int]]:
+        """The numbers of each two branches."""
+        return [list(pair) for pair in combinations(range(len(self.branches)), 2)]
+
     @cached_property
     def residuals(self) -> Matrix:
         """Each branch's held-out residuals."""
@@ -122,9 +128,9 @@ class Mixture:
         return softmax(self.joint, axis=0)
 
     @cached_property
-    def log_likelihood(self) -> float:
-        """Its weighted sum over the rows, each held out."""
-        return float(np.logaddexp.reduce(self.joint) @ self.sample.weights)
+    def log_densities(self) -> Vector:
+        """The log density of each held-out response, times the row's weight."""
+        return np.logaddexp.reduce(self.joint) * self.sample.weights
 
 
 def em_step(mixture: Mixture, responsibilities: Matrix) -> Mixture:
@@ -183,6 +189,6 @@ def long_run(mixture: Mixture) -> Mixture:
     """Go on until a round no longer raises the likelihood."""
     for _ in range(MAX_ROUNDS):
         before, mixture = mixture, one_round(mixture)
-        if mixture.log_likelihood - before.log_likelihood < SETTLED:
+        if np.sum(mixture.log_densities - before.log_densities) < SETTLED:
             return replace(mixture, converged=True)
     return mixture

@@ -8,12 +8,13 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 from scipy.special import rel_entr, softmax
 
-from modevcm.core.arrays import Matrix, Vector
+from modevcm.core.arrays import Mask, Matrix, Vector
 from modevcm.core.mode_vcm.rounding import evenly_spread, unrounded
 from modevcm.core.multi_mode.em import Mixture, t_cdf
 
 EDGES = np.linspace(-1, 2, 37)  # of the bins, in gaps from the lower branch
 LEAST_CHANCE = 1e-6  # of a bin, so that it can divide
+SHALLOW = 0.25  # of the rows' mean divergence: a row with no more has no valley to speak of
 
 
 def levelled(chances: Matrix) -> Matrix:
@@ -64,6 +65,12 @@ def valley_gains(mixture: Mixture, pair: list[int]) -> tuple[Vector, Vector]:
     divergences = rel_entr(f, rivals).sum(axis=2)
     g = rivals[divergences.argmin(axis=0), np.arange(len(f))]
     return divergences.min(axis=0), np.sum(own * np.log((f + g) / (2 * g)), axis=1)
+
+
+def valley_rows(mixture: Mixture) -> Mask:
+    """The rows in which the fitted density has a valley between some two branches."""
+    divergences = np.sum([valley_gains(mixture, pair)[0] for pair in mixture.pairs], axis=0)
+    return divergences > max(SHALLOW * divergences.mean(), LEAST_CHANCE)
 
 
 def valley_evidence(mixture: Mixture, pair: list[int]) -> float:
