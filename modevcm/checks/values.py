@@ -25,7 +25,7 @@ def check_second_peak(solution: Solution, data: Training) -> Finding:
     if not solution.other_peak:
         return Finding.of("second_peak")
     whole = Sample.of(solution, data.rows.y, read_known(None, data))
-    if not (mixture := next(grow_mixtures(whole, solution.last), None)):
+    if not (mixture := next(grow_mixtures(whole, solution.first), None)):
         return Finding.of("second_peak")
     u, y, weights = mixture.sample.design.u, mixture.sample.y, mixture.sample.weights
     errors = y - solution.result.fitted(u, mixture.sample.design.X)

@@ -211,14 +211,16 @@ class ModeVCM(VaryingCoefficientRegressor):
     def _roles(self) -> Roles:
         return Roles(self.index, self.groups, self.time, self.period)
 
-    def _fit_rows(self, data: Training, tick: Callable[[], object]) -> Solution:
+    def _fit_rows(
+        self, data: Training, tick: Callable[[], object], rough: bool = False
+    ) -> Solution:
         """Fit every given row with its weight, and judge no copy or far value."""
         check_fittable(data.given, data.schema)
         rows = data.rows
-        return fit_mode(rows.u, rows.x, rows.y, read_known(self.effects, data), tick)
+        return fit_mode(rows.u, rows.x, rows.y, read_known(self.effects, data), tick, rough)
 
     def _fit_table(
-        self, data: Training, tick: Callable[[], object]
+        self, data: Training, tick: Callable[[], object], rough: bool = False
     ) -> tuple[Training, Solution, list[Finding]]:
         """Fit a table under the rules for copies and far values.
 
@@ -226,7 +228,7 @@ class ModeVCM(VaryingCoefficientRegressor):
         """
         data = without_copies(replace(data, robust=True), keep=self.strays == "keep")
         data = with_limits(data, self.limits)
-        fit, found = partial(self._fit_rows, tick=tick), list[Finding]()
+        fit, found = partial(self._fit_rows, tick=tick, rough=rough), list[Finding]()
         if self.strays == "keep":
             solution = fit(data)
         else:
@@ -236,11 +238,12 @@ class ModeVCM(VaryingCoefficientRegressor):
         piles = confirmed_piles(data, solution.result)
         if piles != data.piles and not stated_limits(self.limits):
             solution = fit(data := with_piles(data, piles))
-        warn_of_terms(data)
         return data, solution, found
 
     def _solve(self, data: Training, tick: Callable[[], object]) -> FitState:
-        return modal_state(*self._fit_table(data, tick))
+        data, solution, found = self._fit_table(data, tick)
+        warn_of_terms(data)
+        return modal_state(data, solution, found)
 
     def _own_attributes(self, state: FitState) -> dict[str, Any]:
         numeric = [each.name for each in state.schema.covariates if not each.levels]

@@ -16,6 +16,7 @@ from modevcm.core.multi_mode.shares import Shares
 from modevcm.estimators.base import TableRegressor
 from modevcm.estimators.mode_vcm import ModeVCM, modal_state
 from modevcm.estimators.options import check_choice, check_level
+from modevcm.inputs.cautions import warn_of_terms
 from modevcm.inputs.degenerate import check_fittable
 from modevcm.inputs.effects import read_known
 from modevcm.inputs.roles import Roles
@@ -138,21 +139,23 @@ class MultiModeVCM(TableRegressor):
     def _roles(self) -> Roles:
         return self._single()._roles()
 
-    def _solve(self, data: Training, tick: Callable[[], object]) -> MixtureState:
+    def _solve(self, table: Training, tick: Callable[[], object]) -> MixtureState:
         estimator = self._single()
-        data, single, found = estimator._fit_table(data, tick)
-        rows, known = data.rows, read_known(self.effects, data)
         count = None if self.n_branches == "auto" else int(self.n_branches)
-        sample, mixture = Sample.of(single, rows.y, known), None
-        for mixture in grow_mixtures(sample, single.last, count):  # noqa: B007 (the last is kept)
+        # One curve through two peaks is slow to settle, so the search starts from a rough one.
+        data, single, found = estimator._fit_table(table, tick, rough=True)
+        sample, mixture = Sample.of(single, data.rows.y, read_known(None, data)), None
+        for mixture in grow_mixtures(sample, single.first, count):  # noqa: B007 (the last stays)
             tick()
-        # Unless one branch was asked for, the check for a second peak has nothing to add.
-        whole = modal_state(
-            data, replace(single, other_peak=single.other_peak and count == 1), found
-        )
+        if not mixture:
+            data, single, found = estimator._fit_table(table, tick)
+        warn_of_terms(data)
+        # The check for a second peak would repeat the search, unless one branch was asked for.
+        unsearched = single.other_peak and count == 1
+        whole = modal_state(data, replace(single, other_peak=unsearched), found)
         branches = [whole]
         if mixture:
-            mixture = extended(mixture, sample, single.last.design)
+            mixture = extended(mixture, sample, single.first.design)
             if too_small(mixture):
                 raise ValueError(
                     f"With n_branches={count}, one branch is left with too few rows to fit. "
@@ -166,13 +169,13 @@ class MultiModeVCM(TableRegressor):
         state = MixtureState(
             **vars(whole),
             branches=tuple(branches),
-            bases=sample.design.bases,
+            bases=sample.design.bases if mixture else single.result.bases,
             shares=mixture.shares if mixture else Shares((), ()),
             order=tuple(range(len(branches))),
             least=sample.least,
         )
         peaks = state.peaks(data.places, data.given.u, data.given.x)
-        order = np.argsort(np.average(peaks.modes, axis=1, weights=rows.weights)).tolist()
+        order = np.argsort(np.average(peaks.modes, axis=1, weights=data.rows.weights)).tolist()
         state = replace(state, branches=tuple(branches[k] for k in order), order=tuple(order))
         return replace(
             state,

@@ -44,9 +44,10 @@ COARSE_ROUNDING = 3.5  # a step of so many times the noise makes most of each er
 
 @dataclass(frozen=True)
 class Solution:
-    """The result, and for the checks the last round, which has the rows in this ``order``."""
+    """The result, and the first and last rounds, which have the rows in this ``order``."""
 
     result: ModalFit
+    first: Estimate
     last: Estimate
     scales: Scales
     sample: Integers  # rows in proportion to their weights
@@ -63,9 +64,10 @@ def fit_mode(
     y: Vector,
     known: Known = Known(),  # noqa: B008 (it is immutable)
     on_round: Callable[[], object] = lambda: None,
+    rough: bool = False,
 ) -> Solution:
     """Fit the mode of y. The index is on [0, 1], X is standardised after its column of ones,
-    and y has median zero and a robust scale of one.
+    and y has median zero and a robust scale of one. A ``rough`` fit ends after one round.
     """
     weights = np.ones(len(y)) if known.weights is None else known.weights
     order = row_order(u, X, y, weights)
@@ -75,7 +77,8 @@ def fit_mode(
     visits, ties = Visits.of(u, known, order), Ties.of(u, y, known.limits)
     independent, drawn = Weighted() if np.ptp(weights) else Independence(), resample(weights)
     repeats = repetition(drawn)
-    other_peak, beyond = False, np.zeros(len(y), dtype=bool)  # the rows of a second peak
+    first, other_peak = None, False
+    beyond = np.zeros(len(y), dtype=bool)  # the rows of a second peak
 
     # 1. Give every term a coarse spline basis (model.py, basis.py).
     bases, simplest = first_model(u, X, known, weights)
@@ -125,13 +128,14 @@ def fit_mode(
             proposed = propose_bends(fit, wary, *resized(chosen), weights)
             fit = select_and_fit(*proposed, loss, fit.residuals)
             # 9. Stop when this round agrees with any earlier one, which also ends a cycle.
-            settled = any(agrees(fit, *earlier) for earlier in history)
+            settled = rough or any(agrees(fit, *earlier) for earlier in history)
             history.append((choices(fit), fit.residuals))
+            first = first or fit
             on_round()
         # 10. If a second peak rivals the first, start again from the first alone (valley.py).
         sign, rival = look_for_peaks(fit, y, ties, kernel, scales, sample, deff)
         other_peak |= sign
-        if not rival.any() or np.array_equal(rival, beyond):
+        if rough or not rival.any() or np.array_equal(rival, beyond):
             break
         beyond = rival
 
@@ -145,7 +149,16 @@ def fit_mode(
     result = ModalFit.of(fit, kernel, shift, scales, spreads, sample, visits, ties.limits)
     converged = settled and fit.converged
     return Solution(
-        result, fit, scales, sample, other_peak, order, visits, len(history), converged
+        result,
+        first or fit,
+        fit,
+        scales,
+        sample,
+        other_peak,
+        order,
+        visits,
+        len(history),
+        converged,
     )
 
 

@@ -37,8 +37,8 @@ class Sample:
         u, X, y = single.last.design.u, single.last.design.X, y[single.order]
         weights = np.ones(len(y)) if known.weights is None else known.weights[single.order]
         bases, model = first_model(u, X, Known(known.cyclic, factors=known.factors), weights)
-        least = max(single.result.kernel.step, FLOOR * single.result.kernel.unit) / 2
         ties = Ties.of(u, y, known.limits)
+        least = max(ties.step, FLOOR * single.first.loss.unit) / 2
         return cls(Design.of(bases, u, X), y, effective_weights(weights), ties, least, model)
 
     def thinned(self, fit: Estimate) -> tuple["Sample", Estimate]:
