@@ -33,8 +33,8 @@ def levelled(chances: Matrix) -> Matrix:
 def binned(mixture: Mixture, pair: list[int]) -> tuple[Matrix, Matrix]:
     """The chance of each bin under a pair of branches, and a mark in the bin of each response.
 
-    A rounded response is spread over its step. A pile at a limit is spread beyond the limit, as
-    far as the further branch lies within it, so only a pile that stands apart makes a peak.
+    A rounded response is spread over its step. A pile at a limit is spread beyond the limit, by
+    twice the distance to the further branch, so only a pile that stands apart makes a peak.
     """
     recorded, ties = mixture.sample.y, mixture.sample.ties
     shares, scales = softmax(mixture.logits[pair], axis=0), mixture.scales[pair]
@@ -45,7 +45,7 @@ def binned(mixture: Mixture, pair: list[int]) -> tuple[Matrix, Matrix]:
     below = np.sum(shares * t_cdf((edges.clip(low, high)[:, None] - modes) / scales), axis=1)
     for side, gap in ties.gaps(recorded).items():
         limit = recorded + gap
-        reach = side * np.maximum(abs(limit - lower), abs(limit - upper))
+        reach = 2 * side * np.maximum(abs(limit - lower), abs(limit - upper))
         pile = np.sum(shares * t_cdf(side * (modes - limit) / scales), axis=0)
         below += side * pile * np.clip((edges - limit) / reach, 0, 1)
         y = np.where(side * gap <= 0, limit + reach * evenly_spread(len(y)), y)
@@ -74,10 +74,6 @@ def valley_rows(mixture: Mixture) -> Mask:
 
 
 def valley_evidence(mixture: Mixture, pair: list[int]) -> float:
-    """The greatest running total of the gains, from the row with the deepest valley on.
-
-    So a valley in part of the table counts, whatever the mixture gets wrong elsewhere.
-    """
-    expected, gains = valley_gains(mixture, pair)
+    """The sum of the gains, with each row weighted by its chance of belonging to the pair."""
     weights = mixture.sample.weights * mixture.responsibilities[pair].sum(axis=0)
-    return float(np.cumsum((weights * gains)[np.argsort(-expected, kind="stable")]).max())
+    return float(weights @ valley_gains(mixture, pair)[1])
