@@ -75,9 +75,8 @@ def first_fit(design: Design, model: Model, y: Vector, weights: Vector, ties: Ti
     """Grow a model. In a large table a sample finds it, and all the rows then add detail."""
     if len(y) <= 2 * SAMPLE_SIZE:
         return grow(design, model, y, weights, ties)
-    sample = Design.of(design.bases, subsample(design.u), subsample(design.X))
     its_ties = replace(ties, heap=subsample(ties.heap))
-    fit = grow(sample, model, subsample(y), subsample(weights), its_ties)
+    fit = grow(design.sample, model, subsample(y), subsample(weights), its_ties)
     design = reduce(Design.including, fit.design.bases.parts[len(design.tables) :], design)
     residuals = y - design.matrix(fit.model.free) @ fit.gamma[fit.model.free]
     loss = censored(huber_loss(y, noise_unit(fit, its_ties), weights), y, ties, residuals)
