@@ -6,7 +6,7 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 from accuracy import timed
-from mode_tables import BRANCHES, ONE_SHAPE, SIGNAL, branch_sample
+from mode_tables import BRANCHES, ONE_PEAK, SIGNAL, branch_sample
 from samples import SEED
 from scale import alone, forget_peak, megabytes, need_proc
 from store import Row, Run
@@ -15,7 +15,7 @@ from modevcm import ModeVCM, MultiModeVCM
 from modevcm.core.arrays import Matrix, Vector
 from modevcm.simulation import Sample
 
-DESIGNS = [*BRANCHES, *(f"one peak: {noise}" for noise in ONE_SHAPE)]
+DESIGNS = [*BRANCHES, *(f"one peak: {noise}" for noise in ONE_PEAK)]
 ROWS, REPLICATES = 800, 30
 
 
@@ -53,6 +53,7 @@ def measure(design: str, replicate: int) -> Row:
         "single_coverage": its_held.mean(),
         "single_length": its_length.mean(),
         "single_warns": int(not single.checks_.loc["second_peak", "passed"]),
+        "several": int(fit.n_branches_ > 1),
         "seconds": seconds,
         "single_seconds": its_seconds,
     }
@@ -65,7 +66,9 @@ def run_branches(run: Run) -> None:
 
 
 def found(run: Run) -> pd.DataFrame:
-    means = run.read("branches").groupby("design", sort=False).mean()
+    rows = run.read("branches")
+    rows["agree"] = rows["several"] == rows["single_warns"]
+    means = rows.groupby("design", sort=False).mean()
     percent = "{:.0%}".format
 
     def sets(prefix: str) -> pd.Series:
@@ -78,6 +81,7 @@ def found(run: Run) -> pd.DataFrame:
         "90% set": sets(""),
         "ModeVCM's": sets("single_"),
         "It warns": means["single_warns"].map(percent),
+        "They agree": means["agree"].map(percent),
         "Time": (means["seconds"] / means["single_seconds"]).map("{:.0f}×".format),
     }
     return pd.DataFrame(columns)
@@ -97,15 +101,18 @@ def measure_growth(n: int, replicate: int) -> Row:
 def run_growth(run: Run) -> None:
     """MultiModeVCM's time and memory from 800 rows to 80,000."""
     need_proc()
-    jobs = [{"n": ROWS * k, "replicate": r} for k in (1, 10, 100) for r in run.replicates(3)]
+    jobs = [{"n": ROWS * k, "replicate": r} for k in (1, 10, 100) for r in run.replicates(8)]
     run.collect("growth", jobs, partial(alone, measure_growth))
 
 
 def growth(run: Run) -> pd.DataFrame:
-    means = run.read("growth").groupby("n").mean().rename("{:,}".format).rename_axis("rows")
+    rows = run.read("growth")
+    by_size = rows.groupby(rows["n"].map("{:,}".format).rename("rows"), sort=False)
+    means, seconds = by_size.mean(), by_size["seconds"]
     columns = {
         "Seconds": means["seconds"].map("{:.1f}".format),
-        "Times ModeVCM's": (means["seconds"] / means["single_seconds"]).map("{:.0f}".format),
+        "Slowest over fastest": (seconds.max() / seconds.min()).map("{:.1f}".format),
+        "Times ModeVCM's": (means["seconds"] / means["single_seconds"]).map("{:.1f}".format),
         "Added MB": means["added_mb"].map("{:.0f}".format),
     }
     return pd.DataFrame(columns)

@@ -74,6 +74,7 @@ ONE_SHAPE: dict[str, Noise] = {
     "uneven gamma": lambda u, x, rng: gamma(u, x, rng) * (0.5 + u) * np.exp(0.3 * x[:, 4]),
     "rounded gamma": gamma,
 }
+FLAT = {"uniform": from_law(stats.uniform(-2, 4))}  # the hardest to tell from two peaks
 NOISES = ONE_SHAPE | {name: noise for name, (noise, _) in CHANGING.items()}
 
 
@@ -81,7 +82,7 @@ def one_peak_sample(design: str, n: int, seed: Seed) -> Sample:
     """A sample with one of the ``NOISES``. Its ``mean`` is not the mean's, and is not used."""
     rng = np.random.default_rng(seed)
     u, x = covariates(n, rng)
-    y = regression_function(SIGNAL, u, x) + NOISES[design](u, x, rng)
+    y = regression_function(SIGNAL, u, x) + (NOISES | FLAT)[design](u, x, rng)
     return Sample(*as_frames(u, x, y.round() if "rounded" in design else y), SIGNAL, SIGNAL)
 
 
@@ -93,6 +94,7 @@ class Branches:
     logits: Callable[[Vector, Matrix], list[Vector | float]] = lambda u, x: [0.0]
     noise: Noise = normal
     step: float = 0.0
+    widths: tuple[float, ...] = (1, 1, 1)  # of each branch's noise
 
 
 def above(gap: float, curves: Curves = SIGNAL) -> Curves:
@@ -111,19 +113,35 @@ BRANCHES = {
     "skewed": Branches(APART, noise=lambda u, x, rng: 0.6 * gamma(u, x, rng)),
     "uneven": Branches(APART, noise=lambda u, x, rng: (0.5 + u) * normal(u, x, rng)),
     "rounded": Branches(APART, step=1.0),
+    "shallow": Branches((SIGNAL, above(3.2))),
+    "rare and wide": Branches(
+        (SIGNAL, (lambda u: 16 * u - 22, *SIGNAL[1:])), lambda u, x: [-2.4], widths=(1, 3)
+    ),
+    "late fork": Branches(
+        (SIGNAL, (lambda u: np.sin(3 * u) + 18 * np.maximum(u - 0.6, 0), *SIGNAL[1:]))
+    ),
     "three": Branches((*APART, above(14)), lambda u, x: [0.0, 0.0]),
 }
 
+# Noises with one peak, and the quantiles at which the response is cut off.
+CENSORED = {
+    "censored normal": ("normal", (0.3, 1)),
+    "censored gamma": ("gamma", (0, 0.75)),
+    "censored Cauchy": ("Cauchy", (0.2, 0.8)),
+}
+ONE_PEAK = [*ONE_SHAPE, *CENSORED, *FLAT]
+
 
 def branch_sample(design: str, n: int, seed: Seed) -> tuple[pd.DataFrame, pd.Series]:
-    """A table from one of the ``BRANCHES``, or with one of the noises of ``ONE_SHAPE``."""
-    if design.startswith("one peak: "):
-        sample = one_peak_sample(design.removeprefix("one peak: "), n, seed)
-        return sample.X, sample.y
+    """A table from one of the ``BRANCHES``, or with one of the noises of ``ONE_PEAK``."""
+    if (name := design.removeprefix("one peak: ")) in ONE_PEAK:
+        noise, ends = CENSORED.get(name, (name, (0, 1)))
+        sample = one_peak_sample(noise, n, seed)
+        return sample.X, sample.y.clip(*sample.y.quantile(list(ends)))
     rng, truth = np.random.default_rng(seed), BRANCHES[design]
     u, x = covariates(n, rng)
     logits = np.array(np.broadcast_arrays(0 * u, *truth.logits(u, x)))
     own = np.argmax(logits + rng.gumbel(size=logits.shape), axis=0)
     modes = np.array([regression_function(each, u, x) for each in truth.curves])
-    y = modes[own, np.arange(n)] + truth.noise(u, x, rng)
+    y = modes[own, np.arange(n)] + np.take(truth.widths, own) * truth.noise(u, x, rng)
     return as_frames(u, x, truth.step * np.round(y / truth.step) if truth.step else y)

@@ -97,8 +97,15 @@ def test_the_fit_sits_on_the_higher_peak_and_reports_the_other(share, higher):
 def test_a_broad_far_group_counts_as_a_second_peak():
     X, y = sample(1000)
     rng = np.random.default_rng(1)
-    _, found = failing(X, y - (rng.random(1000) < 0.08) * rng.uniform(0, 10, 1000))
+    _, found = failing(X, y - (rng.random(1000) < 0.08) * rng.uniform(4, 10, 1000))
     assert "below the fit" in found["second_peak"]
+
+
+def test_a_long_shelf_with_no_valley_is_no_second_peak():
+    X, y = sample(1000)
+    rng = np.random.default_rng(1)
+    y -= (rng.random(1000) < 0.08) * rng.uniform(0, 10, 1000)
+    assert ModeVCM().fit(X, y).checks_.loc["second_peak", "passed"]
 
 
 def test_like_neighbours_pass_if_they_change_no_answer():

@@ -214,6 +214,7 @@ def test_sparse_rows_at_uneven_times_may_have_a_short_cycle(london):
 
 @pytest.mark.parametrize("period", [None, "1D"])
 def test_times_that_the_clocks_skip_or_repeat_are_explained(period, london):
+    warnings.filterwarnings("ignore", ".*second peak")  # a missed wave lingers at its two ends
     fit = ModeVCM(period=period).fit(*london)
     both = ["2024-10-27 01:30:00+01:00", "2024-10-27 01:30:00+00:00"]
     for ask in (fit.coef_at, fit.bands):
@@ -252,6 +253,7 @@ def test_a_daily_cycle_takes_times_of_day(period, london):
 )
 def test_a_time_of_day_that_fixes_no_place_is_refused(period, asked, london):
     warnings.filterwarnings("ignore", ".*finer detail")  # a daily wave, under another period
+    warnings.filterwarnings("ignore", ".*second peak")  # which lingers at its two ends
     fit = ModeVCM(period=period).fit(*london)
     with pytest.raises(ValueError, match=r"Cannot read .* also takes times of day, if"):
         fit.coef_at(asked)

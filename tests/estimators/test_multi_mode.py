@@ -1,6 +1,7 @@
 """MultiModeVCM: its branches, its predictions, and the tables that it takes."""
 
 import pickle
+import warnings
 from functools import cache
 
 import numpy as np
@@ -102,6 +103,60 @@ def test_one_peak_is_one_branch_and_that_is_modevcm(noise, decimals):
     assert fit.n_branches_ == 1
     assert_allclose(fit.predict(X), single.predict(X), atol=1e-9)
     assert_allclose(np.squeeze(fit.predict_set(X)), single.predict_interval(X), atol=1e-9)
+
+
+def verdicts(n, noise, seeds):
+    """For each seed, the number of branches and whether ModeVCM warns of a second peak."""
+    for seed in seeds:
+        rng = np.random.default_rng([5, seed])
+        X = pd.DataFrame({"u": rng.random(n)})
+        y = noise(rng, X["u"].to_numpy())
+        with warnings.catch_warnings(action="ignore"):
+            fit, single = MultiModeVCM().fit(X, y), ModeVCM().fit(X, y)
+        yield fit.n_branches_, not single.checks_.loc["second_peak", "passed"]
+
+
+@pytest.mark.parametrize(
+    "noise",
+    [
+        lambda rng, u: rng.normal(
+            *np.where(rng.random(len(u)) < 0.08, [16 * u - 22, 0 * u + 3], [[0], [1]])
+        ),
+        lambda rng, u: rng.normal(20 * np.maximum(u - 0.65, 0) * (rng.random(len(u)) < 0.5)),
+        lambda rng, u: rng.normal(8 * (rng.random(len(u)) < 0.06)),
+    ],
+    ids=["rare and wide", "late fork", "rare"],
+)
+def test_a_branch_that_is_hard_to_see_is_found_and_modevcm_warns_of_it(noise):
+    assert list(verdicts(1500, noise, range(3))) == [(2, True)] * 3
+
+
+@pytest.mark.parametrize(
+    "noise",
+    [
+        lambda rng, u: np.minimum(np.sin(4 * u) + rng.gamma(2, size=len(u)), 3),
+        lambda rng, u: rng.normal(rng.exponential(10, len(u)) * (rng.random(len(u)) < 0.1)),
+        lambda rng, u: rng.normal(12 * (rng.random(len(u)) < 0.01)),
+        lambda rng, u: rng.normal(6 * np.exp(-(((u - 0.5) / 0.02) ** 2))),
+    ],
+    ids=["censored skew", "one long tail", "a clump of outliers", "a sharp curve"],
+)
+def test_one_peak_gets_neither_a_branch_nor_a_warning(noise):
+    assert list(verdicts(2000, noise, range(3))) == [(1, False)] * 3
+
+
+def test_a_peak_on_each_side_of_a_high_one_makes_three_branches():
+    rng = np.random.default_rng(0)
+    y = rng.normal(rng.choice([-7, 0, 7], 1200, p=[0.15, 0.7, 0.15]))
+    assert MultiModeVCM().fit(rng.random((1200, 1)), y).n_branches_ == 3
+
+
+def test_a_large_table_is_searched_in_a_sample_and_fitted_in_full():
+    X, y = two_branches(25_000)
+    fit = MultiModeVCM("u").fit(X, y)
+    assert labels(fit) == LABELS and sum(each.n_rows_ for each in fit.branches_) >= 25_000
+    assert np.mean(abs(fit.predict_modes(X) - modes_of(X))) < 0.03
+    assert np.mean(abs(fit.predict_shares(X)[:, 1] - expit(4 * X["u"] - 2))) < 0.015
 
 
 @pytest.mark.filterwarnings("ignore::modevcm.FitWarning")

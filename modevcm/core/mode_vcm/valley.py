@@ -1,4 +1,4 @@
-"""Quick signs of a second peak among a fit's errors. The mixture of chapter 14 has the verdict."""
+"""Quick signs of a second peak among a fit's errors. Chapter 14's mixture has the verdict."""
 
 import numpy as np
 
@@ -11,9 +11,9 @@ from modevcm.core.mode_vcm.rounding import Ties, unrounded
 from modevcm.core.mode_vcm.scale import Scales
 
 EDGES = np.sinh(np.arange(-36, 37) / 6.5)  # of bins for errors, which widen far from zero
-LENGTHS = 1, 2, 3, 5, 8  # of windows, in bins
-MARGIN, WIDE_MARGIN = 2.6, 3.2  # standard errors: for a valley, and for a restart or a trend
-LEAST_SHARE = 0.03  # each side of a valley has clearly more of the rows. Fewer are outliers
+LENGTHS = np.array([2, 3, 5, 8])  # of windows, in bins
+MARGIN, WIDE_MARGIN = 2.4, 3.1  # that a valley must pass, and a restart or a trend
+LEAST_SHARE = 0.04  # of the rows, on each side of a valley. Fewer are outliers
 RIVAL = 0.25  # a second peak with this share of its rows can pull a fit off the first
 FAR = 3.0  # scales of the noise
 OF_INDEX = [(0, 8), (0, 4), (2, 6), (4, 8), (0, 2), (2, 4), (4, 6), (6, 8), (0, 1), (7, 8)]
@@ -26,34 +26,27 @@ def between_eighths(values: Vector, rows: Integers, ranges: list[tuple[int, int]
     return (ends[:, :1] <= values) & (values <= ends[:, 1:])
 
 
-def deepest_valley(errors: Vector, parts: Mask, margin: float) -> tuple[int, float] | None:
-    """The part of the rows whose errors show a valley best, and the valley's place.
+def deepest_valley(errors: Vector, parts: Mask) -> tuple[float, int, float]:
+    """The depth of the deepest valley in some parts of the errors, its part, and its place.
 
-    A valley is a window with clearly fewer rows in each bin than some window on each side. The
-    square root of a count has a standard error of ½, and is given this ``margin`` of those.
-    Since the bins widen, a flat top or a long shelf shows a valley too.
+    A window's depth is √(count + 3/8) for the fullest window of its length on its emptier side,
+    less its own. Each such root has a standard error of ½. Since the bins widen, a flat top or
+    a long shelf shows a valley too.
     """
-    first, last = np.searchsorted(EDGES, [errors.min(), errors.max()])
-    edges = EDGES[max(first - 1, 0) : last + 1]
     errors = errors.clip(EDGES[1], EDGES[-2])  # the furthest share the outer bins
-    below = np.matmul(parts, errors[:, None] < edges, dtype=np.float32).astype(float)  # counts
-    starts = np.arange(len(edges))
-    ends = np.minimum(starts + np.array(LENGTHS)[:, None], len(edges) - 1)
-    roots, widths = np.sqrt(below[:, ends] - below[:, None] + 3 / 8), ends - starts
-    narrow, half = np.sqrt(np.where(widths > 0, widths, np.inf)), margin / 2
-    lower, upper = (roots - half) / narrow, (roots + half) / narrow  # of the density's root
-    ending = np.zeros(below.shape)
-    for length, each in zip(LENGTHS, lower.swapaxes(0, 1), strict=True):
-        ending[:, length:] = np.maximum(ending[:, length:], each[:, :-length])
-    left = np.maximum.accumulate(ending, axis=1)[:, None]
-    right = np.maximum.accumulate(lower.max(axis=1)[:, ::-1], axis=1)[:, ::-1][:, ends]
-    depth = (np.minimum(left, right) - upper) * np.sqrt(widths)
-    beyond = np.minimum(below[:, None], below[:, None, -1:] - below[:, ends])
-    depth[np.sqrt(beyond) - half < np.sqrt(LEAST_SHARE * below[:, None, -1:])] = 0
-    part, size, start = np.unravel_index(depth.argmax(), depth.shape)
-    if depth.max() <= 0:
-        return None
-    return int(part), (edges[start] + edges[ends[size, start]]) / 2
+    first, last = np.searchsorted(EDGES, [errors.min(), errors.max()])
+    edges = EDGES[first - 1 : last + 2]
+    below = np.matmul(parts, errors[:, None] < edges, dtype=np.float32)  # counts
+    ends = np.minimum(np.arange(len(edges)) + LENGTHS[:, None], len(edges) - 1)
+    before, after, total = below[:, None], below[:, ends], below[:, None, -1:]
+    roots = np.sqrt(after - before + 3 / 8)
+    left, right = (
+        np.maximum.accumulate(roots[..., ::way], axis=2)[..., ::way] for way in (1, -1)
+    )
+    depths = np.minimum(left, right) - roots
+    depths[np.minimum(before, total - after) < LEAST_SHARE * total] = 0
+    part, size, start = np.unravel_index(depths.argmax(), depths.shape)
+    return float(depths.max()), int(part), (edges[start] + edges[ends[size, start]]) / 2
 
 
 def outlier_trend(errors: Vector, along: Vector) -> float:
@@ -92,13 +85,11 @@ def look_for_peaks(
     parts = np.vstack(
         [between_eighths(u, rows, OF_INDEX), between_eighths(scales.rows, rows, OF_SCALE)]
     )
-    sampled, none = (errors[rows], parts[:, rows]), np.zeros(len(y), dtype=bool)
-    if not deepest_valley(*sampled, MARGIN * doubt):
+    depth, k, place = deepest_valley(errors[rows], parts[:, rows])
+    part, none = parts[k], np.zeros(len(y), dtype=bool)
+    if depth < WIDE_MARGIN * doubt:
         trend = max(outlier_trend(errors[rows], each[rows]) for each in (u, fitted))
-        return trend > WIDE_MARGIN * doubt, none
-    if not (valley := deepest_valley(*sampled, WIDE_MARGIN * doubt)):
-        return True, none
-    part, place = parts[valley[0]], valley[1]
+        return bool(depth > MARGIN * doubt or trend > WIDE_MARGIN * doubt), none
     own = rows[part[rows]]
     highest = np.mean(shortest_interval(np.sort(errors[own]), RIVAL))
     beyond = part & ((errors > place) != (highest > place))

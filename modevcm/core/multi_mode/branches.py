@@ -58,12 +58,12 @@ def parted(mixture: Mixture) -> bool:
 
 
 def pays(larger: Mixture, smaller: Mixture) -> bool:
-    """Whether one more branch gains BIC's penalty for an average one, in the rows with a valley.
+    """Whether a new branch gains BIC's penalty for an average one, in the rows with a valley.
 
     A gain in other rows only shows that one peak is not shaped like Student's t.
     """
     rows = valley_rows(larger)
-    n = max(larger.sample.weights @ rows, 1)
+    n = max(float(larger.sample.weights @ rows), 1)
     freedom = np.mean([each.fit.degrees_of_freedom.sum() + 2 for each in larger.branches])
     gain = (larger.log_densities - smaller.log_densities) @ rows
     return not too_small(larger, RAREST) and bool(gain > freedom * np.log(n) / 2)
@@ -74,7 +74,7 @@ def grow_mixtures(
 ) -> Iterator[Mixture]:
     """Mixtures of two branches and then three, grown from a ``single`` curve on a subsample.
 
-    Each is the long run from the likeliest start, among the parted starts if there are any. They
+    Each is the long run from the likeliest start, among the parted ones if there are any. They
     go up to ``count`` branches. With no count, they go on for as long as a run is parted at its
     start or its end, and its new branch pays.
     """

@@ -45,11 +45,11 @@ def binned(mixture: Mixture, pair: list[int]) -> tuple[Matrix, Matrix]:
     below = np.sum(shares * t_cdf((edges.clip(low, high)[:, None] - modes) / scales), axis=1)
     for side, gap in ties.gaps(recorded).items():
         limit = recorded + gap
-        reach = 2 * side * np.maximum(abs(limit - lower), abs(limit - upper))
+        reach = 2 * side * np.maximum(abs(limit - lower), abs(limit - upper)).clip(1e-9)
         pile = np.sum(shares * t_cdf(side * (modes - limit) / scales), axis=0)
         below += side * pile * np.clip((edges - limit) / reach, 0, 1)
         y = np.where(side * gap <= 0, limit + reach * evenly_spread(len(y)), y)
-    return np.diff(below.T) + LEAST_CHANCE, np.diff(edges.T < y[:, None])
+    return np.diff(below.T) + LEAST_CHANCE, np.diff(y[:, None] > edges.T)
 
 
 def valley_gains(mixture: Mixture, pair: list[int]) -> tuple[Vector, Vector]:

@@ -15,11 +15,6 @@ from modevcm.core.mode_vcm.scale import FLOOR
 from modevcm.core.mode_vcm.weights import effective_weights
 
 
-def thinned_design(design: Design) -> Design:
-    """The design of a large table's subsample."""
-    return Design.of(design.bases, subsample(design.u), subsample(design.X))
-
-
 @dataclass(frozen=True)
 class Sample:
     """The rows in order of u, the ``least`` scale of a branch, and the shares' first model."""
@@ -45,10 +40,11 @@ class Sample:
         """The subsample of a large table, and a fit's design and residuals in those rows."""
         sample = replace(
             self,
-            design=thinned_design(self.design),
+            design=self.design.sample,
             y=subsample(self.y),
             weights=effective_weights(subsample(self.weights)),
             ties=replace(self.ties, heap=subsample(self.ties.heap)),
         )
-        design, residuals = thinned_design(fit.design), subsample(fit.residuals)
-        return sample, replace(fit, design=design, residuals=residuals)
+        return sample, replace(
+            fit, design=fit.design.sample, residuals=subsample(fit.residuals)
+        )

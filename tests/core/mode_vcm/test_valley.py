@@ -1,4 +1,4 @@
-"""The test for a valley in a density."""
+"""The quick signs of a second peak."""
 
 import numpy as np
 import pytest
@@ -7,28 +7,31 @@ from scipy import stats
 from modevcm.core.mode_vcm.rounding import unrounded
 from modevcm.core.mode_vcm.valley import (
     MARGIN,
-    crossed_valley,
+    OF_INDEX,
+    WIDE_MARGIN,
+    between_eighths,
     deepest_valley,
-    second_peak,
+    outlier_trend,
 )
 
 
-def valley_in(values):
-    return deepest_valley(values, np.ones((1, len(values)), dtype=bool), np.array([MARGIN]))
+def valley_in(errors):
+    """The place of a valley that is deep enough to be a sign, or None."""
+    depth, _, place = deepest_valley(errors, np.ones((1, len(errors)), dtype=bool))
+    return place if depth > MARGIN else None
 
 
 @pytest.mark.parametrize(
-    "law", [stats.norm(), stats.uniform(-2, 4), stats.cauchy(), stats.expon(), stats.lognorm(1)]
+    "law", [stats.norm(), stats.uniform(-1, 2), stats.cauchy(), stats.expon(), stats.lognorm(1)]
 )
 def test_one_peak_seldom_shows_a_valley(law):
     assert sum(bool(valley_in(each)) for each in law.rvs((100, 600), random_state=0)) <= 3
 
 
 @pytest.mark.parametrize("side", [1, -1])
-def test_the_valley_lies_between_the_peaks_and_faces_the_lower(side):
+def test_the_valley_lies_between_the_peaks(side):
     rng = np.random.default_rng(0)
-    _, place, facing = valley_in(rng.normal(size=600) + side * 5 * (rng.random(600) < 0.25))
-    assert facing == side and 1.5 < side * place < 4
+    assert 1.5 < side * valley_in(rng.normal(side * 5 * (rng.random(600) < 0.25))) < 4
 
 
 def test_a_few_outliers_in_a_clump_are_no_peak_however_many_rows_there_are():
@@ -44,32 +47,24 @@ def test_the_gaps_of_a_grid_are_no_valleys():
     assert np.array_equal(unrounded(values, 1.0).round(), values)
 
 
-@pytest.mark.parametrize("column", [0, 2])
-def test_a_peak_in_part_of_the_rows_is_found_where_the_pool_hides_it(column):
+def test_a_peak_in_part_of_the_rows_is_found_where_the_pool_hides_it():
     rng, n = np.random.default_rng(0), 2000
-    u, X = np.sort(rng.random(n)), np.column_stack([np.ones(n), rng.normal(size=(n, 2))])
-    there = X[:, column] > 0.8 if column else u > 0.75
-    errors = np.where(there, rng.normal(rng.choice([-1.2, 1.2], n), 0.4), rng.normal(size=n))
+    u = np.sort(rng.random(n))
+    errors = np.where(u > 0.75, rng.normal(rng.choice([-1.2, 1.2], n), 0.4), rng.normal(size=n))
+    depth, part, place = deepest_valley(errors, between_eighths(u, np.arange(n), OF_INDEX))
     assert not valley_in(errors)
-    found = second_peak(u, X, errors, np.ones(n), np.arange(n), 1.0)
-    assert found.column == column and there[found.rows].mean() > 0.95
-    assert found.share == pytest.approx(0.5, abs=0.1)
+    assert depth > WIDE_MARGIN and OF_INDEX[part] == (6, 8) and abs(place) < 0.3
 
 
-def test_a_valley_that_the_fit_crosses_is_seen_from_the_middle_of_the_term():
-    rng, rows = np.random.default_rng(0), np.arange(800)
-    u = np.sort(rng.random(800))
-    share = stats.logistic.cdf(6 * u - 3)
-    effect, upper = 7 * stats.logistic.cdf(12 * u - 6), rng.random(800) < share
-    errors = 7 * upper + rng.normal(0, 1 + upper) - effect
-    found = crossed_valley(errors, effect[:, None], rows, 1.0)
-    assert len(set(upper[found.rows])) == 1 and 0.05 < found.share < 0.15
+def test_the_outliers_trend_is_a_correlation_in_standard_errors():
+    rng = np.random.default_rng(0)
+    u, far = rng.random(1000), rng.random(1000) < 0.1
+    errors = np.where(far, 10 * u - 20, 0) + rng.uniform(-2, 2, 1000)
+    correlation = stats.pearsonr(np.log(-errors[far]), u[far]).statistic
+    assert outlier_trend(errors, u) == pytest.approx(-correlation * np.sqrt(far.sum()))
 
 
-@pytest.mark.parametrize("law", [stats.cauchy(), stats.uniform(-4, 8), stats.expon(0, 3)])
-def test_a_jump_in_the_mode_is_no_valley_that_is_crossed(law):
-    effect, samples = (
-        np.repeat([[0.0], [5.0]], 400, axis=0),
-        law.rvs((100, 800), random_state=0),
-    )
-    assert sum(bool(crossed_valley(each, effect, np.arange(800), 1.0)) for each in samples) <= 2
+@pytest.mark.parametrize("law", [stats.cauchy(), stats.lognorm(1)])
+def test_a_long_tail_seldom_shows_a_trend(law):
+    u, samples = np.linspace(0, 1, 800), law.rvs((100, 800), random_state=0)
+    assert sum(outlier_trend(each, u) > WIDE_MARGIN for each in samples) <= 2

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
-from modevcm.core.multi_mode.em import DEGREES, e_step, log_joint, t_weights
+from modevcm.core.multi_mode.em import DEGREES, e_step, log_joint, t_cdf, t_weights
 from modevcm.core.multi_mode.shares import logistic_step
 
 
@@ -23,6 +23,11 @@ def test_the_e_step_is_bayes_rule_with_scipys_densities(seed, count):
 def test_a_row_far_from_every_branch_still_has_responsibilities():
     chances = e_step(np.zeros((2, 1)), np.array([[1e100], [-1e100]]), np.ones((2, 1)))
     assert_allclose(chances, 0.5)
+
+
+@given(st.floats(-1e4, 1e4))
+def test_the_distribution_function_is_scipys(z):
+    assert t_cdf(z) == pytest.approx(stats.t.cdf(z, DEGREES), abs=1e-8)
 
 
 def test_reweighting_reaches_the_t_likelihoods_maximum():
