@@ -56,7 +56,7 @@ def outlier_trend(errors: Vector, along: Vector) -> float:
     """
     trends = [0.0]
     for far in (errors > FAR, errors < -FAR):
-        if far.mean() > LEAST_SHARE:
+        if far.sum() > WIDE_MARGIN**2:  # no fewer could pass that margin
             a, b = (each - each.mean() for each in (np.log(abs(errors[far])), along[far]))
             trends.append(abs(a @ b) / np.sqrt((a @ a) * (b @ b) / len(a) + 1e-9))
     return max(trends)

@@ -19,16 +19,17 @@ LEAST_EVIDENCE = 1.5  # the log of how much likelier the rows must be with a val
 
 
 def splits(fit: Estimate, y: Vector, weights: Vector) -> Iterator[Mask]:
-    """Ways to split a branch's rows: high and low, far below, far above, and crosswise.
+    """Ways to split a branch's rows: by the response, at three residuals, and crosswise.
 
     Branches that cross lie furthest apart along the direction in which residuals are largest.
     """
     residuals, own, design = fit.residuals, resample(weights), fit.design
     yield y > np.mean(np.quantile(y[own], [0.1, 0.9]))
-    yield (below := residuals < np.quantile(residuals[own], TAIL))
-    yield (above := residuals > np.quantile(residuals[own], 1 - TAIL))
+    low, middle, high = np.quantile(residuals[own], [TAIL, 0.5, 1 - TAIL])
+    yield from (residuals < low, residuals > middle, residuals > high)
+    far = (residuals < low) | (residuals > high)
     F = np.column_stack([design.X, design.u - design.u.mean()])
-    of_far, of_all = (F[rows].T @ F[rows] for rows in (own[(below | above)[own]], own))
+    of_far, of_all = (F[rows].T @ F[rows] for rows in (own[far[own]], own))
     direction = eigh(of_far, of_all + 1e-6 * len(own) * np.eye(len(of_all)))[1][:, -1]
     crosswise = residuals * (F @ direction)
     yield crosswise * (crosswise @ weights) > 0  # the direction's own sign is arbitrary
@@ -84,13 +85,11 @@ def grow_mixtures(
         runs = ((parted(run), run) for run in starts(sample, fits, responsibilities))
         at_start, start = max(runs, key=lambda each: (each[0], each[1].log_densities.sum()))
         mixture = long_run(start)
-        if not count:
-            if not (at_start or parted(mixture)):
-                return
-            if not pays(
-                mixture, smaller or long_run(short_run(sample, fits, responsibilities))
-            ):
-                return
+        if not (count or at_start or parted(mixture)):
+            return
+        smaller = smaller or long_run(short_run(sample, fits, responsibilities))
+        if not (count or pays(mixture, smaller)):
+            return
         yield mixture
         fits = [each.fit for each in mixture.branches]
         smaller, responsibilities = mixture, mixture.responsibilities
