@@ -123,11 +123,11 @@ BRANCHES = {
     "three": Branches((*APART, above(14)), lambda u, x: [0.0, 0.0]),
 }
 
-# Noises with one peak, and the quantiles at which the response is cut off.
+# Noises with one peak, and the limits at which the response is cut off.
 CENSORED = {
-    "censored normal": ("normal", (0.3, 1)),
-    "censored gamma": ("gamma", (0, 0.75)),
-    "censored Cauchy": ("Cauchy", (0.2, 0.8)),
+    "censored normal": ("normal", (-0.5, np.inf)),
+    "censored gamma": ("gamma", (-np.inf, 3)),
+    "censored Cauchy": ("Cauchy", (-1.5, 3)),
 }
 ONE_PEAK = [*ONE_SHAPE, *CENSORED, *FLAT]
 
@@ -135,9 +135,9 @@ ONE_PEAK = [*ONE_SHAPE, *CENSORED, *FLAT]
 def branch_sample(design: str, n: int, seed: Seed) -> tuple[pd.DataFrame, pd.Series]:
     """A table from one of the ``BRANCHES``, or with one of the noises of ``ONE_PEAK``."""
     if (name := design.removeprefix("one peak: ")) in ONE_PEAK:
-        noise, ends = CENSORED.get(name, (name, (0, 1)))
+        noise, ends = CENSORED.get(name, (name, (-np.inf, np.inf)))
         sample = one_peak_sample(noise, n, seed)
-        return sample.X, sample.y.clip(*sample.y.quantile(list(ends)))
+        return sample.X, sample.y.clip(*ends)
     rng, truth = np.random.default_rng(seed), BRANCHES[design]
     u, x = covariates(n, rng)
     logits = np.array(np.broadcast_arrays(0 * u, *truth.logits(u, x)))

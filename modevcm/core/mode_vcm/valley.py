@@ -17,7 +17,7 @@ LEAST_SHARE = 0.04  # of the rows, on each side of a valley. Fewer are outliers
 RIVAL = 0.25  # a second peak with this share of its rows can pull a fit off the first
 FAR = 3.0  # scales of the noise
 OF_INDEX = [(0, 8), (0, 4), (2, 6), (4, 8), (0, 2), (2, 4), (4, 6), (6, 8), (0, 1), (7, 8)]
-OF_SCALE = [(4, 8), (6, 8), (7, 8)]
+OF_SCALE, OF_FIT = [(4, 8), (6, 8), (7, 8)], [(2, 6), (3, 5)]
 
 
 def between_eighths(values: Vector, rows: Integers, ranges: list[tuple[int, int]]) -> Mask:
@@ -73,18 +73,18 @@ def look_for_peaks(
 ) -> tuple[bool, Mask]:
     """Whether a fit's errors show any sign of a second peak, and the rows of a rival peak.
 
-    The signs are a valley, in a stretch of the index or among the noisiest rows, and outliers
-    with a trend. Only the rows of the ``sample`` count. If their design effect ``deff`` is over
-    1, the margins grow by its root, and at most double.
+    One sign is a valley: in a stretch of the index, among the noisiest rows, or in the middle
+    of the fitted values, where a fit would cross one. The other is outliers with a trend. Only
+    the rows of the ``sample`` count. The margins grow by the root of their design effect
+    ``deff``, and at most double.
     """
     blur = max(ties.step, ties.heap.mean() * kernel.unit / 2)  # finer dips are artefacts
     fitted, u = fit.loss.y - fit.residuals, fit.design.u
     errors = unrounded(y - fitted + ties.thinned_out(y, y - fitted, kernel.unit), blur)
     errors /= kernel.unit * scales.rows
     rows, doubt = subsample(scales.among(sample)), min(np.sqrt(deff), 2)
-    parts = np.vstack(
-        [between_eighths(u, rows, OF_INDEX), between_eighths(scales.rows, rows, OF_SCALE)]
-    )
+    ranges = (u, OF_INDEX), (scales.rows, OF_SCALE), (fitted, OF_FIT)
+    parts = np.vstack([between_eighths(values, rows, each) for values, each in ranges])
     depth, k, place = deepest_valley(errors[rows], parts[:, rows])
     part, none = parts[k], np.zeros(len(y), dtype=bool)
     if depth < WIDE_MARGIN * doubt:

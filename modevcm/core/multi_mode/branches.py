@@ -15,7 +15,7 @@ from modevcm.core.multi_mode.sample import Sample
 MOST_BRANCHES = 3
 TAIL = 0.2  # the share of a branch's rows that a start takes as far off
 RAREST = 0.02  # of the rows. Fewer are outliers, even in a clump
-LEAST_EVIDENCE = 1.5  # the log of how much likelier the rows must be with a valley than without
+LEAST_EVIDENCE = 2.0  # the log of how much likelier the rows must be with a valley than without
 
 
 def splits(fit: Estimate, y: Vector, weights: Vector) -> Iterator[Mask]:
