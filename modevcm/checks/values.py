@@ -3,6 +3,8 @@
 The fit itself cures the last two, so their checks only record what it did.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from modevcm.checks.findings import Finding
@@ -25,6 +27,8 @@ def check_second_peak(solution: Solution, data: Training) -> Finding:
     if not solution.other_peak:
         return Finding.of("second_peak")
     whole = Sample.of(solution, data.rows.y, read_known(None, data))
+    deff = solution.last.loss.working.describe().design_effect  # dependent rows say less
+    whole = replace(whole, weights=whole.weights / deff)
     if not (mixture := next(grow_mixtures(whole, solution.first), None)):
         return Finding.of("second_peak")
     u, y, weights = mixture.sample.design.u, mixture.sample.y, mixture.sample.weights

@@ -42,7 +42,7 @@ class Sample:
             self,
             design=self.design.sample,
             y=subsample(self.y),
-            weights=effective_weights(subsample(self.weights)),
+            weights=subsample(self.weights),
             ties=replace(self.ties, heap=subsample(self.ties.heap)),
         )
         return sample, replace(
