@@ -9,11 +9,14 @@ import numpy as np
 from modevcm.checks.run import mixture_findings
 from modevcm.core.arrays import Matrix, Vector
 from modevcm.core.mode_vcm.rounding import OPEN
-from modevcm.core.multi_mode.branches import MOST_BRANCHES, find_branches, too_small
+from modevcm.core.multi_mode.branches import MOST_BRANCHES, grow_mixtures, too_small
+from modevcm.core.multi_mode.em import extended
+from modevcm.core.multi_mode.sample import Sample
 from modevcm.core.multi_mode.shares import Shares
 from modevcm.estimators.base import TableRegressor
 from modevcm.estimators.mode_vcm import ModeVCM, modal_state
 from modevcm.estimators.options import check_choice, check_level
+from modevcm.inputs.cautions import warn_of_terms
 from modevcm.inputs.degenerate import check_fittable
 from modevcm.inputs.effects import read_known
 from modevcm.inputs.roles import Roles
@@ -60,8 +63,9 @@ class MultiModeVCM(TableRegressor):
     index : str or int, default=0
         The column of ``X``, by name or by position, along which coefficients may change.
     n_branches : "auto", 1, 2 or 3, default="auto"
-        With ``"auto"``, branches are kept only if the responses show a valley between each two
-        of them. Skew, heavy tails, uneven noise and rounding make no branch.
+        With ``"auto"``, a branch is added only if the mixture then predicts the responses
+        better, and better with a valley between each two branches than with the valley filled.
+        Skew, heavy tails, uneven noise, limits and rounding make no branch.
     period, effects, limits, strays, missing, verbose
         As in ``ModeVCM``. ``effects`` holds for every branch, and not for the shares.
 
@@ -135,15 +139,23 @@ class MultiModeVCM(TableRegressor):
     def _roles(self) -> Roles:
         return self._single()._roles()
 
-    def _solve(self, data: Training, tick: Callable[[], object]) -> MixtureState:
+    def _solve(self, table: Training, tick: Callable[[], object]) -> MixtureState:
         estimator = self._single()
-        data, single, found = estimator._fit_table(data, tick)
-        rows, known = data.rows, read_known(self.effects, data)
         count = None if self.n_branches == "auto" else int(self.n_branches)
-        mixture = find_branches(single, rows.y, known, count, tick)
-        whole = modal_state(data, single, found)
+        # One curve through two peaks is slow to settle, so the search starts from a rough one.
+        data, single, found = estimator._fit_table(table, tick, rough=True)
+        sample, mixture = Sample.of(single, data.rows.y, read_known(None, data)), None
+        for mixture in grow_mixtures(sample, single.first, count):  # noqa: B007 (the last stays)
+            tick()
+        if not mixture:
+            data, single, found = estimator._fit_table(table, tick)
+        warn_of_terms(data)
+        # The check for a second peak would repeat the search, unless one branch was asked for.
+        unsearched = single.other_peak and count == 1
+        whole = modal_state(data, replace(single, other_peak=unsearched), found)
         branches = [whole]
         if mixture:
+            mixture = extended(mixture, sample, single.first.design)
             if too_small(mixture):
                 raise ValueError(
                     f"With n_branches={count}, one branch is left with too few rows to fit. "
@@ -157,13 +169,13 @@ class MultiModeVCM(TableRegressor):
         state = MixtureState(
             **vars(whole),
             branches=tuple(branches),
-            bases=mixture.sample.design.bases if mixture else single.result.bases,
+            bases=sample.design.bases if mixture else single.result.bases,
             shares=mixture.shares if mixture else Shares((), ()),
             order=tuple(range(len(branches))),
-            least=mixture.sample.least if mixture else single.result.kernel.unit / 100,
+            least=sample.least,
         )
         peaks = state.peaks(data.places, data.given.u, data.given.x)
-        order = np.argsort(np.average(peaks.modes, axis=1, weights=rows.weights)).tolist()
+        order = np.argsort(np.average(peaks.modes, axis=1, weights=data.rows.weights)).tolist()
         state = replace(state, branches=tuple(branches[k] for k in order), order=tuple(order))
         return replace(
             state,
