@@ -9,6 +9,7 @@ import numpy as np
 
 from modevcm.checks.findings import Finding
 from modevcm.core.mode_vcm.fit import Solution
+from modevcm.core.mode_vcm.valley import LEAST_SHARE
 from modevcm.core.multi_mode.branches import grow_mixtures
 from modevcm.core.multi_mode.evidence import valley_rows
 from modevcm.core.multi_mode.sample import Sample
@@ -23,6 +24,7 @@ def check_second_peak(solution: Solution, data: Training) -> Finding:
     """Where the errors show a sign of a second peak, ask whether MultiModeVCM would fit one.
 
     The finding describes the rows that lie across a valley from the fit, on the commoner side.
+    Under ``LEAST_SHARE`` of the rows in their stretch of the index, they are only outliers.
     """
     if not solution.other_peak:
         return Finding.of("second_peak")
@@ -45,14 +47,15 @@ def check_second_peak(solution: Solution, data: Training) -> Finding:
         low, high = data.schema.axis.describe(data.units.restore_index(stretch))
         where += f" where {quote(data.schema.axis.name)} is from {low} to {high}"
         weights = weights * there
+    share = np.average(across, weights=weights)
     return Finding.of(
         "second_peak",
-        True,
+        share >= LEAST_SHARE,
         response=data.schema.response,
         place=data.units.restore_response(np.median(y[across])),
         offset=abs(np.median(errors[across])) * data.units.y_scale,
         side="above" if above else "below",
-        share=np.average(across, weights=weights),
+        share=share,
         where=where,
     )
 

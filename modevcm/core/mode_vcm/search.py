@@ -36,13 +36,13 @@ def given_the_others(
     integrated out of its own data too, so its share of each subtraction is added back.
     """
     free, prior = model.free[model.span], model.precision[model.free]
-    cross, rank = gram[:, free], np.cumsum(free) - 1  # each entry's place among the free ones
-    V, slopes = inverse(cross[free] + np.diag(prior)), np.empty(cross.shape)
-    slopes[~free], slopes[free] = cross[~free] @ V, np.eye(len(V)) - prior[:, None] * V
-    left, mean = moments - slopes @ moments[free], V @ moments[free]
+    cross, rank = gram[free], np.cumsum(free) - 1  # each entry's place among the free ones
+    V = inverse(cross[:, free] + np.diag(prior))
+    mean, slopes = V @ moments[free], (V @ cross).T
+    left = moments - cross.T @ mean
     for stack in model.stacks:
         places = stack.places
-        S = gram[places[:, :, None], places[:, None]] - slopes[places] @ cross[places].mT
+        S = gram[places[:, :, None], places[:, None]] - cross.T[places] @ slopes[places].mT
         s = left[places]
         for k in free[places[:, 0]].nonzero()[0]:
             own = rank[places[k, free[places[k]]]]
