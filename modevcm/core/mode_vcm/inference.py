@@ -9,6 +9,7 @@ from scipy import optimize, special
 from modevcm.core.arrays import Integers, Mask, Matrix, Vector
 from modevcm.core.labels import CONSTANT, VARYING
 from modevcm.core.linear import inverse
+from modevcm.core.mode_vcm.banded import BLOCK
 from modevcm.core.mode_vcm.irls import Estimate
 from modevcm.core.mode_vcm.model import Model
 from modevcm.core.mode_vcm.robust import evenly_spaced
@@ -49,12 +50,15 @@ class Posterior:
     bias: Matrix
 
     def restrict(self, B: Matrix, contrast: Vector) -> tuple[Matrix, ...]:
-        """The columns of B that make up the curve cᵀα, and their coefficients' covariances.
+        """cᵀα(u) at each row of B as a multiple of some coefficients, and their covariances.
 
-        The curve's coefficient of function k is Σⱼ cⱼ γⱼₖ.
+        The coefficients are entries of γ. If the rows and entries are many, it is cheaper to
+        add those up first: the curve's own coefficient of function k is Σⱼ cⱼ γⱼₖ.
         """
         keep = self.free & (contrast != 0)[:, None]
         (j, k), used = keep.nonzero(), np.ix_(keep[self.free], keep[self.free])
+        if len(B) * len(k) <= BLOCK:
+            return B[:, k] * contrast[j], *(V[used] for V in self.covariances)
         sums = np.equal.outer(np.unique(k), k) * contrast[j]
         return B[:, np.unique(k)], *(sums @ V[used] @ sums.T for V in self.covariances)
 

@@ -237,12 +237,14 @@ class ModalFit:
             of_splines = of_splines or [
                 Pi.to_splines(Pi.to_splines(V[np.ix_(kept, kept)]).T) for V in full.covariances
             ]
-            splines = Pi.sparse() - matrix(*versus, some).sparse() if versus else Pi.sparse()
-            offsets[some], biases[some] = (splines @ Pi.to_splines(coefs[kept])).T
-            used = np.flatnonzero(np.bincount(splines.indices))
-            values, own = splines[:, used].toarray(), [V[square(used)] for V in of_splines]
-            errors[some] = self.band_errors(level, values, *own)
-            length += path_length(values, own[0]) if whole else 0
+            own = Pi.sparse()
+            other = matrix(*versus, some).sparse() if versus else own[:, :0]
+            used = np.flatnonzero(np.bincount(np.append(own.indices, other.indices)))
+            values = (own - other if versus else own)[:, used].toarray()
+            offsets[some], biases[some] = (values @ Pi.to_splines(coefs[kept])[used]).T
+            covariances = [V[square(used)] for V in of_splines]
+            errors[some] = self.band_errors(level, values, *covariances)
+            length += path_length(values, covariances[0]) if whole else 0
         multiple = whole_curve_multiple(length, level, self.residual_df)
         return band_around(offsets, biases, multiple * errors)
 

@@ -62,49 +62,12 @@ def harmonic_mean(p_values: list[float], weights: Vector) -> float:
     return float(1 / np.average(np.reciprocal(p_values), weights=weights))
 
 
-def level_contrasts(S: Matrix, width: int) -> Data:
-    """The information on the contrasts of a factor's levels, and those contrasts as rows.
-
-    The sum of the levels is no parameter. A term of one column stays as it is.
-    """
-    of_levels = null_space(np.ones((1, width))).T if width > 1 else 1
-    contrasts = np.kron(np.eye(len(S) // width), of_levels)
-    return contrasts @ S @ contrasts.T, contrasts
-
-
-def tests_of_term(
-    information: Matrix,
-    score: Vector,
-    excess: Matrix,
-    width: int,
-    freedom: float,
-    by_subject: bool,
-) -> list[float]:
-    """The p-values of any effect and of a varying one, for a term with ``width`` columns.
-
-    The variance of the term's ``score`` is its ``information`` plus an ``excess``. Each test is
-    of some ``linear`` combinations of the score, whose information is S.
-    """
-
-    def test(S: Matrix, linear: Matrix) -> float:
-        return f_test(S, linear @ score, S + linear @ excess @ linear.T, freedom, by_subject)
-
-    (S, linear), k = level_contrasts(information, width), max(width - 1, 1)
-    if len(S) == k:  # the bend of a covariate with three values is a single function
-        return [test(S, linear), np.nan]
-    constant, (curve, its_map) = split(S, linear, k)
-    # The curve is tested on its smoothest 1, 2, 4, ... functions. Subjects are few, and
-    # a trend is what they can best show, so their tests favour the first more strongly.
-    ends = k * 2 ** np.arange(np.ceil(np.log2(len(curve) / k)) + 1).astype(int)
-    each = [test(curve[:end, :end], its_map[:end]) for end in ends]
-    varying = harmonic_mean(each, 1 / ends ** (1 + by_subject))
-    # A constant alone is read where the noise is least. Beside a trend it is the average.
-    trend_first = np.roll(np.arange(2 * k), k)
-    average = split(S[trend_first][:, trend_first], linear[trend_first], k)[1]
-    return [
-        harmonic_mean([varying, test(*constant), test(*average)], np.array([2.0, 1, 1])),
-        varying,
-    ]
+def level_contrasts(S: Matrix, linear: Matrix, width: int) -> Data:
+    """A factor's data without the sum of its levels, which is no parameter."""
+    if width == 1:
+        return S, linear
+    contrasts = np.kron(np.eye(len(S) // width), null_space(np.ones((1, width))))
+    return contrasts.T @ S @ contrasts, contrasts.T @ linear
 
 
 def term_tests(
@@ -120,13 +83,34 @@ def term_tests(
     ``middle`` is the variance of the ``moment``, as the data shows it. For a bend, the
     smoothest function stands in for the constant, and only the first p-value means anything.
     """
-    # A score is linear in the moment, so the scores of the identity are that linear map.
-    found = term_by_term(gram, eye_array(len(gram), format="csr"), model)
-    excess = np.vstack([its_map for _, its_map in found]) @ (middle - gram)
-    excesses = np.split(excess, np.cumsum([len(S) for S, _ in found]))
-    return np.array(
-        [
-            tests_of_term(S, its_map @ moment, own @ its_map.T, len(term), freedom, by_subject)
-            for term, (S, its_map), own in zip(model.terms, found, excesses)
-        ]
+    # A score is linear in the moment, so the scores of the identity are that linear map. Beside
+    # each map we carry its product with the moment's excess variance, which every test needs.
+    p_values, found = [], term_by_term(gram, eye_array(len(gram), format="csr"), model)
+    maps = np.vstack([its_map for _, its_map in found])
+    pairs = np.split(
+        np.hstack([maps, maps @ (middle - gram)]), np.cumsum([len(S) for S, _ in found])
     )
+
+    def test(S: Matrix, pair: Matrix) -> float:
+        linear, excess = pair[:, : len(gram)], pair[:, len(gram) :]
+        return f_test(S, linear @ moment, S + excess @ linear.T, freedom, by_subject)
+
+    for term, (information, _), pair in zip(model.terms, found, pairs):
+        (S, linear), k = level_contrasts(information, pair, len(term)), max(len(term) - 1, 1)
+        if len(S) == k:  # the bend of a covariate with three values is a single function
+            p_values.append([test(S, linear), np.nan])
+            continue
+        constant, (curve, its_map) = split(S, linear, k)
+        # The curve is tested on its smoothest 1, 2, 4, ... functions. Subjects are few, and
+        # a trend is what they can best show, so their tests favour the first more strongly.
+        ends = k * 2 ** np.arange(np.ceil(np.log2(len(curve) / k)) + 1).astype(int)
+        each = [test(curve[:end, :end], its_map[:end]) for end in ends]
+        varying = harmonic_mean(each, 1 / ends ** (1 + by_subject))
+        # A constant alone is read where the noise is least. Beside a trend it is the average.
+        trend_first = np.roll(np.arange(2 * k), k)
+        average = split(S[trend_first][:, trend_first], linear[trend_first], k)[1]
+        effect = harmonic_mean(
+            [varying, test(*constant), test(*average)], np.array([2.0, 1, 1])
+        )
+        p_values.append([effect, varying])
+    return np.array(p_values)
