@@ -229,13 +229,14 @@ class ModalFit:
             return Design.of(self.bases, u[some], X[some]).matrix(full.free & np.c_[parts])
 
         # Neighbours along the index share their few splines, so a batch needs little of V.
-        order = np.lexsort([(versus or rows)[0], np.searchsorted(self.knots, rows[0])])
+        order = np.lexsort([rows[0], (versus or rows)[0], np.searchsorted(self.knots, rows[0])])
         (offsets, biases, errors), length = np.empty((3, len(order))), 0.0
         of_splines = list[Matrix]()  # each covariance, for the splines' coefficients
         for batch in batches(len(order), NUMBERS_PER_TERM * len(self.gamma)):
             Pi = matrix(*rows, some := order[batch])
             of_splines = of_splines or [
-                Pi.to_splines(Pi.to_splines(V[np.ix_(kept, kept)]).T) for V in full.covariances
+                Pi.to_splines(Pi.to_splines(V[np.ix_(kept, kept)].T).T)
+                for V in full.covariances
             ]
             own = Pi.sparse()
             other = matrix(*versus, some).sparse() if versus else own[:, :0]
