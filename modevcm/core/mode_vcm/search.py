@@ -39,7 +39,7 @@ def given_the_others(
     cross, rank = gram[free], np.cumsum(free) - 1  # each entry's place among the free ones
     V = inverse(cross[:, free] + np.diag(prior))
     mean, slopes = V @ moments[free], (V @ cross).T
-    left = moments - slopes @ moments[free]
+    left = moments - cross.T @ mean
     for stack in model.stacks:
         places = stack.places
         S = gram[places[:, :, None], places[:, None]] - cross.T[places] @ slopes[places].mT
