@@ -177,4 +177,6 @@ def test_columns_shifted_by_a_trailing_separator_are_pointed_out(make, data):
     text = data[["c", "out", "u", "a", "b"]].to_csv(index=False, lineterminator="\n")
     table = pd.read_csv(StringIO(text.replace("\n", ",\n").replace(",\n", "\n", 1)))
     with pytest.warns(UserWarning, match="index_col=False"):
+        # The shifted response is uniform noise, whose flat top may pass for two peaks.
+        warnings.filterwarnings("ignore", ".*has a second peak")
         make("u").fit(table.drop(columns="out"), table["out"])
