@@ -22,6 +22,7 @@ OF_SCALE, OF_FIT = [(4, 8), (6, 8), (7, 8)], [(2, 6), (3, 5)]
 
 def between_eighths(values: Vector, rows: Integers, ranges: list[tuple[int, int]]) -> Mask:
     """For each pair of eighths of the values in some ``rows``, all the values between them."""
+    values = values.round(9)  # or rounding errors would pick among the rows of a level fit
     ends = np.sort(values[rows])[np.array(ranges) * (len(rows) - 1) // 8]
     return (ends[:, :1] <= values) & (values <= ends[:, 1:])
 

@@ -68,3 +68,10 @@ def test_the_outliers_trend_is_a_correlation_in_standard_errors():
 def test_a_long_tail_seldom_shows_a_trend(law):
     u, samples = np.linspace(0, 1, 800), law.rvs((100, 800), random_state=0)
     assert sum(outlier_trend(each, u) > WIDE_MARGIN for each in samples) <= 2
+
+
+def test_rounding_errors_do_not_part_the_rows_of_a_level_fit():
+    y = np.random.default_rng(0).normal(size=200)
+    fitted = y - (y - 0.1)
+    assert np.ptp(fitted) > 0
+    assert between_eighths(fitted, np.arange(200), [(3, 5)]).all()
