@@ -1,7 +1,8 @@
 """Shared noise that is too brief for any curve to follow, and so is no reason for more knots.
 
 Such noise makes every window of the index stand out. A curve would get hundreds of knots for
-it, at great cost, and ``rivals.py`` would then take them back. Appendix A derives this screen.
+the noise, at great cost, and ``rivals.py`` would then take the knots back. Appendix A derives
+the screen that this file applies.
 """
 
 from dataclasses import replace

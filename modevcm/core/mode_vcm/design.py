@@ -49,7 +49,7 @@ class Design:
 
     @cached_property
     def factors(self) -> dict[tuple[int, ...], Levels]:
-        """The rows' levels in each factor that is large enough to gain by them."""
+        """The rows' ``Levels`` in each factor that is large enough for sparse products."""
         large = (each for each in self.bases.factors if len(each) > FEW_LEVELS)
         return {
             each: Levels.of(self.X[:, sorted(each)]) for each in large if len(self.u) > FEW_ROWS

@@ -25,10 +25,9 @@ COMMON = 0.15  # the share of rows with near-replicates that chance seldom reach
 
 
 def nearest_distances(probes: Matrix, rows: Matrix) -> Matrix:
-    """From each of some ``rows``, the ``probes``, the distances to its nearest other rows."""
-    squares = np.sort(
-        np.vecdot(rows, rows) - 2 * probes @ rows.T
-    )  # less the probe's own square
+    """The distances from each probe, itself one of the ``rows``, to its nearest other rows."""
+    # These are squared distances less the probe's squared length. The least is the probe's own.
+    squares = np.sort(np.vecdot(rows, rows) - 2 * probes @ rows.T)
     return np.sqrt(squares[:, 1 : NEIGHBOURS + 1] - squares[:, :1])
 
 

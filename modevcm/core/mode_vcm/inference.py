@@ -53,7 +53,7 @@ class Posterior:
         """cᵀα(u) at each row of B as a multiple of some coefficients, and their covariances.
 
         The coefficients are entries of γ. If the rows and entries are many, it is cheaper to
-        add those up first: the curve's own coefficient of function k is Σⱼ cⱼ γⱼₖ.
+        sum the entries first: the curve's own coefficient of function k is Σⱼ cⱼ γⱼₖ.
         """
         keep = self.free & (contrast != 0)[:, None]
         (j, k), used = keep.nonzero(), np.ix_(keep[self.free], keep[self.free])

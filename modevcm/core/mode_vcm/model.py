@@ -20,7 +20,7 @@ from modevcm.core.mode_vcm.rounding import OPEN, Limits
 
 VAGUE = 1e-8  # the least prior precision, as a share of the information in the data
 FEWEST_VALUES = 3  # of a covariate that can bend
-FACTOR_INTERVALS = 280  # roughly: those that all the columns of a factor start with together
+FACTOR_INTERVALS = 280  # roughly the total of a factor's first intervals, over all its columns
 
 
 @dataclass(frozen=True)

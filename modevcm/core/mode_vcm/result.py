@@ -32,7 +32,7 @@ from modevcm.core.mode_vcm.scale import Scales, VarianceFunction
 from modevcm.core.mode_vcm.shift import Shift
 from modevcm.core.mode_vcm.significance import residual_freedom, term_tests
 
-NUMBERS_PER_TERM = 100  # that a row of a batch holds at once, roughly, in ``mode_band``
+NUMBERS_PER_TERM = 100  # roughly the numbers that ``mode_band`` holds for each row and term
 
 Rows = tuple[Vector, Matrix]  # their u and X
 
