@@ -34,8 +34,8 @@ def brief_inflation(fit: Estimate, loss: Loss, intervals: int) -> Vector:
 
     The noise is *brief* if its range is under one of the ``intervals``, and if it explains the
     scores better than a curve can. A column x then has the design effect xᵀRx / xᵀx, where R is
-    the noise's correlation. Without brief noise every column has 1, and so it has in a cycle,
-    whose index gives no order in time.
+    the noise's correlation. Without brief noise every design effect is 1. A cycle's index
+    gives no order in time, so a cycle has no brief noise.
     """
     design, (weights, moves) = fit.design, loss.linearise(fit.residuals)
     if design.bases.parts[0].cyclic:

@@ -52,8 +52,8 @@ def missing_detail(
 ) -> Matrix:
     """The evidence that each column's term lacks detail, at consecutive ``levels`` of a basis.
 
-    The coarsest of those gets zero. The variance of each column's windows is multiplied by its
-    ``inflation``. The windows of all a factor's columns are weighed together.
+    The coarsest level gets zero. The variance of each column's windows is multiplied by the
+    column's ``inflation``. The windows of all a factor's columns are weighed together.
     """
     u, X, (weights, moves) = fit.design.u, fit.design.X, loss.linearise(fit.residuals)
     scores, information = weights * moves, weights * loss.row_weights / loss.rho
